@@ -1,5 +1,6 @@
 //! Solvers for large sparse symmetric positive definite systems Ax = b.
 
+mod method;
 mod sparse;
 
 pub use sparse::Matrix;
