@@ -1,5 +1,7 @@
 //! Solvers for large sparse symmetric positive definite systems Ax = b.
 
+#[allow(dead_code, unused)]
+mod kernel;
 mod method;
 mod sparse;
 

@@ -94,10 +94,7 @@ impl Armijo {
     /// linear system.
     #[must_use]
     pub const fn lipschitz(self, first: f64) -> Self {
-        Self {
-            lipschitz: Some(first),
-            ..self
-        }
+        Self { lipschitz: Some(first), ..self }
     }
 
     /// How L is updated after each step.
@@ -114,21 +111,14 @@ impl Armijo {
 
     /// Says which parameter is out of its range, if one is.
     pub(crate) fn check(&self) -> Result<(), String> {
-        let Self {
-            beta, sigma, mu, ..
-        } = *self;
+        let Self { beta, sigma, mu, .. } = *self;
         let (l, memory) = (self.lipschitz.unwrap_or(1.0), self.memory);
         let ranges = [
             ("beta", beta, 0.0 < beta && beta < 1.0, "in (0, 1)"),
             ("sigma", sigma, 0.0 < sigma && sigma < 0.5, "in (0, 0.5)"),
             ("mu", mu, (0.0..2.0).contains(&mu), "in [0, 2)"),
             ("lipschitz", l, is_usable(l), "positive and finite"),
-            (
-                "memory",
-                memory as f64,
-                (1..=MAX_MEMORY).contains(&memory),
-                "from 1 to 1000",
-            ),
+            ("memory", memory as f64, (1..=MAX_MEMORY).contains(&memory), "from 1 to 1000"),
         ];
         match ranges.into_iter().find(|&(_, _, valid, _)| !valid) {
             Some((key, value, _, range)) => Err(format!("{key} must be {range}, not {value}")),
@@ -197,11 +187,7 @@ pub(crate) struct Search {
 impl Search {
     pub fn new(rule: Armijo) -> Result<Self, String> {
         rule.check()?;
-        Ok(Self {
-            rule,
-            lipschitz: rule.lipschitz,
-            recent: vec![0.0; rule.memory],
-        })
+        Ok(Self { rule, lipschitz: rule.lipschitz, recent: vec![0.0; rule.memory] })
     }
 
     /// Offers a first L, which is ignored once L has a value.
@@ -215,9 +201,7 @@ impl Search {
     ///
     /// The last call of `change` is with the α returned. `None` means that no step lowers f.
     pub fn step(&self, slope: f64, dd: f64, mut change: impl FnMut(f64) -> f64) -> Option<f64> {
-        let Armijo {
-            beta, sigma, mu, ..
-        } = self.rule;
+        let Armijo { beta, sigma, mu, .. } = self.rule;
         let first = (-slope / dd / self.lipschitz.unwrap_or(1.0)).clamp(0.0, f64::MAX);
         let (mut alpha, mut trials) = (first, 0);
         while alpha > 0.0 {
@@ -262,18 +246,13 @@ mod tests {
 
     /// The step on f = x² from x = 1 along −g.
     fn parabola_step(rule: Armijo) -> Option<f64> {
-        Search::new(rule)
-            .unwrap()
-            .step(-4.0, 4.0, |a| 4.0 * a * (a - 1.0))
+        Search::new(rule).unwrap().step(-4.0, 4.0, |a| 4.0 * a * (a - 1.0))
     }
 
     #[test]
     fn steps_match_the_closed_form() {
         // Acceptable are α ≤ (1 − σ) / (1 − σμ/2): 0.62 for μ = 0 and 0.765 for μ = 1.
-        assert_eq!(
-            parabola_step(Armijo::classic()),
-            Some(0.87 * 0.87 * 0.87 * 0.87)
-        );
+        assert_eq!(parabola_step(Armijo::classic()), Some(0.87 * 0.87 * 0.87 * 0.87));
         assert_eq!(parabola_step(Armijo::modified()), Some(0.87 * 0.87));
         assert_eq!(parabola_step(Armijo::classic().lipschitz(2.0)), Some(0.5));
     }
@@ -301,10 +280,7 @@ mod tests {
             search.update(1.0, 1.0, 1.0);
             assert_eq!(search.lipschitz, Some(l));
             search.update(1.0, 1.0, 1.0);
-            assert_eq!(
-                search.lipschitz,
-                Some(if estimate == Fixed { 7.0 } else { 1.0 })
-            );
+            assert_eq!(search.lipschitz, Some(if estimate == Fixed { 7.0 } else { 1.0 }));
         }
     }
 }

@@ -42,13 +42,7 @@ pub(crate) struct Dots {
 impl Conjugacy {
     /// β, or zero (a restart with −g) where it is undefined or −g + βd′ would not descend.
     pub(crate) fn beta(self, dots: Dots) -> f64 {
-        let Dots {
-            gg,
-            gg_before,
-            gy,
-            slope,
-            slope_before,
-        } = dots;
+        let Dots { gg, gg_before, gy, slope, slope_before } = dots;
         let dy = slope - slope_before;
         let beta = match self {
             Self::FletcherReeves => gg / gg_before,
@@ -60,11 +54,7 @@ impl Conjugacy {
             Self::GilbertNocedal => gy.min(gg).max(-gg) / gg_before,
         };
         let descends = beta * slope < gg;
-        if beta.is_finite() && descends {
-            beta
-        } else {
-            0.0
-        }
+        if beta.is_finite() && descends { beta } else { 0.0 }
     }
 }
 
@@ -73,13 +63,7 @@ mod tests {
     use super::{Conjugacy::*, *};
 
     // g′ = (2, 0), d′ = (−3, 1), g = (1, 2)
-    const DOTS: Dots = Dots {
-        gg: 5.0,
-        gg_before: 4.0,
-        gy: 3.0,
-        slope: -1.0,
-        slope_before: -6.0,
-    };
+    const DOTS: Dots = Dots { gg: 5.0, gg_before: 4.0, gy: 3.0, slope: -1.0, slope_before: -6.0 };
 
     #[test]
     fn formulas_match_a_worked_example() {
@@ -105,12 +89,6 @@ mod tests {
     #[test]
     fn an_ascent_direction_or_a_zero_divisor_restarts() {
         assert_eq!(FletcherReeves.beta(Dots { slope: 4.5, ..DOTS }), 0.0);
-        assert_eq!(
-            DaiYuan.beta(Dots {
-                slope: -6.0,
-                ..DOTS
-            }),
-            0.0
-        );
+        assert_eq!(DaiYuan.beta(Dots { slope: -6.0, ..DOTS }), 0.0);
     }
 }

@@ -1,0 +1,14 @@
+//! SIMD and threading primitives.
+//!
+//! Every result here has the same bits at any SIMD level and on any number of threads: sums run
+//! in an order that the data fixes, and no kernel uses fused multiply-add.
+
+#![allow(unsafe_code)]
+
+pub(crate) mod memory;
+pub(crate) mod pack;
+pub(crate) mod parallel;
+pub(crate) mod partition;
+pub(crate) mod simd;
+pub(crate) mod team;
+pub(crate) mod vector;

@@ -1,0 +1,178 @@
+//! Sweeps over rows, a cache-sized block at a time, with sums in a fixed order.
+
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::ops::Range;
+
+use super::team;
+
+/// Rows that a sweep handles at once. A block of each vector in play fits the L1 cache, so
+/// operations that follow one another on a block cost one trip to memory.
+pub(crate) const BLOCK: usize = 512;
+
+const MAX_CHUNKS: usize = 256;
+/// Work that makes a chunk worth handing to another thread, in matrix entries.
+const GRAIN: usize = 12_000;
+/// What a row's vector updates cost, in matrix entries.
+const ROW_WORK: usize = 2;
+
+/// The rows, cut into chunks of about equal work. The cuts depend on the matrix alone.
+#[derive(Clone, Debug)]
+pub(crate) struct Partition {
+    /// Ascending from 0; all but the last are multiples of [`BLOCK`].
+    bounds: [usize; MAX_CHUNKS + 1],
+    chunks: usize,
+}
+
+impl Partition {
+    /// For `len` rows, where the rows before `row` hold `entries_before(row)` entries.
+    pub(crate) fn weighted(len: usize, entries_before: impl Fn(usize) -> usize) -> Self {
+        let work = |row| entries_before(row) + ROW_WORK * row;
+        let total = work(len);
+        let wanted = 1 << (total / GRAIN).clamp(1, MAX_CHUNKS).ilog2();
+        let (mut bounds, mut chunks) = ([0; MAX_CHUNKS + 1], 1);
+        for row in (BLOCK..len).step_by(BLOCK) {
+            let nearest = work((row + BLOCK / 2).min(len));
+            if chunks < wanted && nearest >= total / wanted * chunks {
+                bounds[chunks] = row;
+                chunks += 1;
+            }
+        }
+        bounds[chunks] = len;
+        Self { bounds, chunks }
+    }
+
+    pub(crate) fn uniform(len: usize, entries_per_row: usize) -> Self {
+        Self::weighted(len, |row| row * entries_per_row)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.bounds[self.chunks]
+    }
+
+    /// Calls `visit(rows, those rows of the outputs)` on every block and adds up what it returns.
+    pub(crate) fn sweep<O: Outputs, const K: usize>(
+        &self,
+        outputs: O,
+        visit: impl Fn(Range<usize>, O) -> [f64; K] + Sync,
+    ) -> [f64; K] {
+        self.fold(outputs, visit, |sum, term| sum + term)
+    }
+
+    /// [`sweep`](Self::sweep) without sums.
+    pub(crate) fn update<O: Outputs>(&self, outputs: O, visit: impl Fn(Range<usize>, O) + Sync) {
+        self.sweep(outputs, |rows, blocks| {
+            visit(rows, blocks);
+            []
+        });
+    }
+
+    /// [`sweep`](Self::sweep) with another operation than addition, starting from zero.
+    pub(crate) fn fold<O: Outputs, const K: usize>(
+        &self,
+        outputs: O,
+        visit: impl Fn(Range<usize>, O) -> [f64; K] + Sync,
+        combine: impl Fn(f64, f64) -> f64 + Sync,
+    ) -> [f64; K] {
+        let merge = |sums: [f64; K], terms: [f64; K]| -> [f64; K] {
+            std::array::from_fn(|k| combine(sums[k], terms[k]))
+        };
+        let chunks = self.chunks;
+        let mut partial = [const { MaybeUninit::<[f64; K]>::uninit() }; MAX_CHUNKS];
+        let (slots, outputs) = (partial[..chunks].share(chunks), outputs.share(self.len()));
+        team::run(chunks, &|chunk| {
+            let end = self.bounds[chunk + 1];
+            let mut sums = [0.0; K];
+            for start in (self.bounds[chunk]..end).step_by(BLOCK) {
+                let rows = start..end.min(start + BLOCK);
+                // SAFETY: `share` checked the lengths, and each block is visited once.
+                let blocks = unsafe { O::rows(&outputs, rows.clone()) };
+                sums = merge(sums, visit(rows, blocks));
+            }
+            // SAFETY: each chunk runs once, and has its own slot.
+            let slot = unsafe { slots.get(chunk..chunk + 1) };
+            slot[0].write(sums);
+        });
+        // SAFETY: `run` returned, so every chunk has written its slot.
+        partial[..chunks].iter().map(|slot| unsafe { slot.assume_init() }).fold([0.0; K], merge)
+    }
+}
+
+/// A mutable slice whose disjoint parts go to different threads.
+pub(crate) struct Shared<'a, T> {
+    start: *mut T,
+    borrow: PhantomData<&'a mut [T]>,
+}
+
+// SAFETY: `get` requires that no two threads hold the same element.
+unsafe impl<T: Send> Sync for Shared<'_, T> {}
+
+impl<'a, T> Shared<'a, T> {
+    /// # Safety
+    /// `rows` lies inside the slice, and nothing else uses those rows while the result lives.
+    pub(crate) unsafe fn get(&self, rows: Range<usize>) -> &'a mut [T] {
+        // SAFETY: the caller vouches for the range and for exclusive use.
+        unsafe { std::slice::from_raw_parts_mut(self.start.add(rows.start), rows.len()) }
+    }
+}
+
+/// The vectors that a sweep writes: none, a slice, or a tuple or array of outputs.
+pub(crate) trait Outputs: Sized {
+    type Shared: Sync;
+
+    /// Panics unless every slice has `len` items.
+    fn share(self, len: usize) -> Self::Shared;
+
+    /// # Safety
+    /// As for [`Shared::get`].
+    unsafe fn rows(shared: &Self::Shared, rows: Range<usize>) -> Self;
+}
+
+impl Outputs for () {
+    type Shared = ();
+
+    fn share(self, _: usize) {}
+
+    unsafe fn rows((): &(), _: Range<usize>) {}
+}
+
+impl<'a, T: Send> Outputs for &'a mut [T] {
+    type Shared = Shared<'a, T>;
+
+    fn share(self, len: usize) -> Self::Shared {
+        assert_eq!(self.len(), len, "a vector's length differs from the operator's dimension");
+        Shared { start: self.as_mut_ptr(), borrow: PhantomData }
+    }
+
+    unsafe fn rows(shared: &Self::Shared, rows: Range<usize>) -> Self {
+        // SAFETY: passed on to the caller.
+        unsafe { shared.get(rows) }
+    }
+}
+
+impl<A: Outputs, B: Outputs> Outputs for (A, B) {
+    type Shared = (A::Shared, B::Shared);
+
+    fn share(self, len: usize) -> Self::Shared {
+        (self.0.share(len), self.1.share(len))
+    }
+
+    unsafe fn rows(shared: &Self::Shared, rows: Range<usize>) -> Self {
+        // SAFETY: passed on to the caller.
+        unsafe { (A::rows(&shared.0, rows.clone()), B::rows(&shared.1, rows)) }
+    }
+}
+
+impl<A: Outputs, const N: usize> Outputs for [Option<A>; N] {
+    type Shared = [Option<A::Shared>; N];
+
+    fn share(self, len: usize) -> Self::Shared {
+        self.map(|output| output.map(|output| output.share(len)))
+    }
+
+    unsafe fn rows(shared: &Self::Shared, rows: Range<usize>) -> Self {
+        // SAFETY: passed on to the caller.
+        let part = |output| unsafe { A::rows(output, rows.clone()) };
+        shared.each_ref().map(|output| output.as_ref().map(part))
+    }
+}

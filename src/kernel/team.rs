@@ -1,0 +1,316 @@
+//! A solver's threads, kept hot from one sweep to the next.
+//!
+//! A sweep can last two microseconds, and waking a thread takes tens. So the helpers are
+//! long-lived jobs on a private rayon pool that spin briefly for the next sweep before they park.
+//! The calling thread works too, and takes over any task that a helper has not begun: a helper
+//! that is asleep or descheduled delays nobody.
+
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::ptr::null_mut;
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+/// Work done alone before threads are started, so that a short solve never pays for them.
+const PATIENCE: Duration = Duration::from_micros(300);
+const SPIN_BEFORE_PARKING: Duration = Duration::from_micros(400);
+
+type Task<'a> = &'a (dyn Fn(usize) + Sync);
+
+thread_local! {
+    static CURRENT: RefCell<Option<Team>> = const { RefCell::new(None) };
+}
+
+pub(crate) struct Team {
+    threads: usize,
+    worked_alone: Duration,
+    pool: Option<ThreadPool>,
+    board: Option<Arc<Board>>,
+}
+
+impl Team {
+    pub(crate) fn new(threads: usize) -> Self {
+        Self { threads, worked_alone: Duration::ZERO, pool: None, board: None }
+    }
+
+    /// Runs `work` on this thread, with the team serving every parallel loop inside it.
+    pub(crate) fn install<R>(&mut self, work: impl FnOnce() -> R) -> R {
+        let outer = CURRENT.replace(Some(std::mem::replace(self, Self::new(1))));
+        let result = catch_unwind(AssertUnwindSafe(work));
+        if let Some(team) = CURRENT.replace(outer) {
+            *self = team;
+        }
+        result.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    fn pool(&mut self) -> Option<&ThreadPool> {
+        if self.pool.is_none() {
+            self.pool = ThreadPoolBuilder::new().num_threads(self.threads).build().ok();
+            if self.pool.is_none() {
+                self.threads = 1;
+            }
+        }
+        self.pool.as_ref()
+    }
+
+    fn hire(&mut self) {
+        let board = Arc::new(Board::new(self.threads));
+        let Some(pool) = self.pool() else { return };
+        for seat in 1..board.queues.len() {
+            let board = Arc::clone(&board);
+            pool.spawn(move || board.serve(seat));
+        }
+        self.board = Some(board);
+    }
+
+    fn dismiss(&mut self) {
+        if let Some(board) = self.board.take() {
+            board.closed.store(true, SeqCst);
+            board.wake();
+        }
+    }
+
+    fn run(&mut self, tasks: usize, task: Task) {
+        let mut next = 0;
+        while self.board.is_none() && next < tasks {
+            if self.threads == 1 {
+                return (next..tasks).for_each(task);
+            }
+            if self.worked_alone >= PATIENCE {
+                self.hire();
+                continue;
+            }
+            let start = Instant::now();
+            task(next);
+            next += 1;
+            self.worked_alone += start.elapsed();
+        }
+        if let Some(board) = &self.board {
+            board.run(next, tasks, task);
+        }
+    }
+}
+
+impl Drop for Team {
+    fn drop(&mut self) {
+        self.dismiss();
+    }
+}
+
+/// Calls `task(0)` to `task(tasks - 1)`, on the installed team or else on rayon's current pool.
+pub(crate) fn run(tasks: usize, task: Task) {
+    use rayon::prelude::*;
+    if tasks < 2 {
+        return (0..tasks).for_each(task);
+    }
+    CURRENT.with(|current| match current.try_borrow_mut().as_deref_mut() {
+        Ok(Some(team)) => team.run(tasks, task),
+        Ok(None) => (0..tasks).into_par_iter().for_each(task),
+        Err(_) => (0..tasks).for_each(task),
+    });
+}
+
+/// How many threads [`run`] may use. Results must never depend on it.
+pub(crate) fn threads() -> usize {
+    CURRENT.with(|current| match current.try_borrow().as_deref() {
+        Ok(Some(team)) => team.threads,
+        Ok(None) => rayon::current_num_threads(),
+        Err(_) => 1,
+    })
+}
+
+/// Starts the helpers now, ahead of a few long tasks.
+pub(crate) fn expect_long_tasks() {
+    CURRENT.with(|current| {
+        if let Ok(Some(team)) = current.try_borrow_mut().as_deref_mut() {
+            team.worked_alone = PATIENCE;
+        }
+    });
+}
+
+/// Lends the installed team's pool to code that calls rayon itself.
+pub(crate) fn on_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+    CURRENT.with(|current| {
+        let mut current = current.try_borrow_mut();
+        let pool = current.as_deref_mut().ok().and_then(Option::as_mut).and_then(|team| {
+            team.dismiss();
+            team.pool()
+        });
+        match pool {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
+    })
+}
+
+/// One thread's share of the tasks: the first in the low half, the end in the high half.
+#[derive(Default)]
+#[repr(align(128))]
+struct Queue(AtomicU64);
+
+impl Queue {
+    fn bounds(packed: u64) -> (u64, u64) {
+        (packed & u64::from(u32::MAX), packed >> 32)
+    }
+
+    fn has_work(&self) -> bool {
+        let (first, end) = Self::bounds(self.0.load(SeqCst));
+        first < end
+    }
+
+    /// The owner takes from the front and others from the back, so rows stay in one core's cache.
+    fn claim(&self, own: bool) -> Option<usize> {
+        let take = |packed| {
+            let (first, end) = Self::bounds(packed);
+            (first < end).then(|| if own { packed + 1 } else { packed - (1 << 32) })
+        };
+        let (first, end) = Self::bounds(self.0.fetch_update(AcqRel, Acquire, take).ok()?);
+        Some(if own { first } else { end - 1 } as usize)
+    }
+}
+
+/// What the caller and the helpers share.
+#[derive(Default)]
+struct Board {
+    queues: Vec<Queue>,
+    /// Points to the caller's [`Task`] while any of its tasks is unfinished.
+    task: AtomicPtr<()>,
+    finished: AtomicUsize,
+    panicked: AtomicBool,
+    closed: AtomicBool,
+    sleepers: AtomicUsize,
+    bed: Mutex<()>,
+    alarm: Condvar,
+}
+
+impl Board {
+    fn new(threads: usize) -> Self {
+        Self { queues: (0..threads).map(|_| Queue::default()).collect(), ..Self::default() }
+    }
+
+    fn run(&self, first: usize, end: usize, task: Task) {
+        let (tasks, seats) = (end - first, self.queues.len());
+        self.task.store(std::ptr::from_ref(&task).cast_mut().cast(), Relaxed);
+        self.finished.store(0, Relaxed);
+        let bound = |seat: usize| (first + (tasks * seat).div_ceil(seats)) as u64;
+        for (seat, queue) in self.queues.iter().enumerate() {
+            queue.0.store(bound(seat) | bound(seat + 1) << 32, SeqCst);
+        }
+        if self.sleepers.load(SeqCst) > 0 {
+            self.wake();
+        }
+        let mine = self.drain(0);
+        while !spin_until(|| mine + self.finished.load(Acquire) == tasks) {
+            std::thread::yield_now();
+        }
+        self.task.store(null_mut(), Relaxed);
+        if self.panicked.load(Relaxed) {
+            self.panicked.store(false, Relaxed);
+            resume_unwind(Box::new("a parallel task panicked"));
+        }
+    }
+
+    /// Does this seat's tasks, then any that are left, and counts them.
+    fn drain(&self, seat: usize) -> usize {
+        let mut done = 0;
+        for other in (seat..self.queues.len()).chain(0..seat) {
+            while let Some(index) = self.queues[other].claim(other == seat) {
+                // SAFETY: `run` published the pointer before the task just claimed, and does not
+                // return, even on a panic, until that task has been counted as finished.
+                let task = unsafe { *self.task.load(Relaxed).cast::<Task>() };
+                if catch_unwind(AssertUnwindSafe(|| task(index))).is_err() {
+                    self.panicked.store(true, Relaxed);
+                }
+                done += 1;
+            }
+        }
+        done
+    }
+
+    fn serve(&self, seat: usize) {
+        let called = || self.queues[seat].has_work() || self.closed.load(SeqCst);
+        while !self.closed.load(SeqCst) {
+            let mut idle_since = None;
+            while !spin_until(called) {
+                if idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN_BEFORE_PARKING {
+                    std::thread::yield_now();
+                    continue;
+                }
+                let bed = self.bed.lock().unwrap_or_else(PoisonError::into_inner);
+                self.sleepers.fetch_add(1, SeqCst);
+                if !called() {
+                    drop(self.alarm.wait(bed));
+                }
+                self.sleepers.fetch_sub(1, SeqCst);
+                idle_since = None;
+            }
+            let done = self.drain(seat);
+            if done > 0 {
+                self.finished.fetch_add(done, Release);
+            }
+        }
+    }
+
+    fn wake(&self) {
+        drop(self.bed.lock());
+        self.alarm.notify_all();
+    }
+}
+
+/// Spins for a few microseconds at most.
+fn spin_until(ready: impl Fn() -> bool) -> bool {
+    (0..128).any(|_| {
+        let now = ready();
+        if !now {
+            std::hint::spin_loop();
+        }
+        now
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_task_runs_exactly_once() {
+        for threads in [1, 2, 5] {
+            Team::new(threads).install(|| {
+                expect_long_tasks();
+                for tasks in (0..40).cycle().take(2000) {
+                    let runs: Vec<_> = (0..tasks).map(|_| AtomicUsize::new(0)).collect();
+                    run(tasks, &|index| _ = runs[index].fetch_add(1, Relaxed));
+                    assert!(runs.iter().all(|count| count.load(Relaxed) == 1));
+                }
+            });
+        }
+    }
+
+    #[test]
+    fn a_parked_helper_returns_to_work() {
+        Team::new(2).install(|| {
+            expect_long_tasks();
+            for _ in 0..3 {
+                // Neither task can end unless another thread runs the other.
+                let both = std::sync::Barrier::new(2);
+                run(2, &|_| _ = both.wait());
+                std::thread::sleep(4 * SPIN_BEFORE_PARKING);
+                assert_eq!(on_pool(rayon::current_num_threads), 2);
+            }
+        });
+    }
+
+    #[test]
+    fn a_panic_reaches_the_caller() {
+        let mut team = Team::new(2);
+        let failing = || {
+            expect_long_tasks();
+            run(8, &|index| assert_ne!(index, 7));
+        };
+        assert!(catch_unwind(AssertUnwindSafe(|| team.install(failing))).is_err());
+    }
+}

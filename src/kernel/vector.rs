@@ -1,0 +1,133 @@
+//! Vector operations on one block of rows.
+
+use super::pack::{Pack, Real, one_pack_at_a_time};
+use super::simd::vectorized;
+
+/// xᵀy.
+pub(crate) fn dot<T: Real>(x: &[T], y: &[T]) -> f64 {
+    let ((xs, x_rest), (ys, y_rest)) = (x.as_chunks::<16>(), y.as_chunks::<16>());
+    vectorized!({
+        let mut sum = Pack::ZERO;
+        for (x, y) in xs.iter().zip(ys) {
+            one_pack_at_a_time();
+            sum += Pack(*x) * Pack(*y);
+        }
+        x_rest.iter().zip(y_rest).fold(sum.total(), |sum, (&x, &y)| sum + x * y).widen()
+    })
+}
+
+/// xᵀx and xᵀy.
+pub(crate) fn square_and_dot(x: &[f64], y: &[f64]) -> [f64; 2] {
+    let ((xs, x_rest), (ys, y_rest)) = (x.as_chunks::<16>(), y.as_chunks::<16>());
+    vectorized!({
+        let (mut xx, mut xy) = (Pack::ZERO, Pack::ZERO);
+        for (x, y) in xs.iter().zip(ys) {
+            one_pack_at_a_time();
+            xx += Pack(*x) * Pack(*x);
+            xy += Pack(*x) * Pack(*y);
+        }
+        let tail = x_rest.iter().zip(y_rest);
+        tail.fold([xx.total(), xy.total()], |[xx, xy], (x, y)| [xx + x * x, xy + x * y])
+    })
+}
+
+/// Σ (wᵢxᵢ)², each weight given by the high half of its bits.
+pub(crate) fn weighted_square(weights: &[u32], x: &[f64]) -> f64 {
+    let ((ws, w_rest), (xs, x_rest)) = (weights.as_chunks::<16>(), x.as_chunks::<16>());
+    let widen = |weight: u32| f64::from_bits(u64::from(weight) << 32);
+    vectorized!({
+        let mut sum = Pack::ZERO;
+        for (w, x) in ws.iter().zip(xs) {
+            one_pack_at_a_time();
+            let term = Pack::from_fn(|lane| widen(w[lane])) * Pack(*x);
+            sum += term * term;
+        }
+        let tail = w_rest.iter().zip(x_rest).map(|(&w, x)| widen(w) * x);
+        tail.fold(sum.total(), |sum, term| sum + term * term)
+    })
+}
+
+/// yᵢ ← f(yᵢ, xᵢ).
+#[inline]
+pub(crate) fn combine<Y: Copy, X: Copy>(y: &mut [Y], x: &[X], f: impl Fn(Y, X) -> Y) {
+    vectorized!(for (y, &x) in y.iter_mut().zip(x) {
+        *y = f(*y, x);
+    })
+}
+
+/// yᵢ ← f(yᵢ, uᵢ, vᵢ).
+#[inline]
+pub(crate) fn combine_two<Y: Copy, U: Copy, V: Copy>(
+    y: &mut [Y],
+    u: &[U],
+    v: &[V],
+    f: impl Fn(Y, U, V) -> Y,
+) {
+    vectorized!(for ((y, &u), &v) in y.iter_mut().zip(u).zip(v) {
+        *y = f(*y, u, v);
+    })
+}
+
+/// y ← y + αx.
+pub(crate) fn axpy(alpha: f64, x: &[f64], y: &mut [f64]) {
+    combine(y, x, move |y, x| y + alpha * x);
+}
+
+/// x ← αx.
+pub(crate) fn scale(alpha: f64, x: &mut [f64]) {
+    vectorized!(for x in x {
+        *x *= alpha;
+    })
+}
+
+/// x ← x + αp, then p ← z + βp.
+pub(crate) fn advance_and_turn(alpha: f64, beta: f64, z: &[f64], p: &mut [f64], x: &mut [f64]) {
+    vectorized!(for ((p, x), z) in p.iter_mut().zip(x).zip(z) {
+        *x += alpha * *p;
+        *p = z + beta * *p;
+    })
+}
+
+/// Turns w = Ag into the next gradient g − αw. Returns gᵀg, gᵀw, wᵀw and the new gradient's square.
+pub(crate) fn descend(alpha: f64, g: &[f64], w: &mut [f64]) -> [f64; 4] {
+    let ((gs, g_rest), (ws, w_rest)) = (g.as_chunks::<8>(), w.as_chunks_mut::<8>());
+    vectorized!({
+        let [mut gg, mut gw, mut ww, mut nn] = [Pack::ZERO; 4];
+        for (g, slot) in gs.iter().zip(ws) {
+            one_pack_at_a_time();
+            let (g, w) = (Pack(*g), Pack(*slot));
+            let next = g - Pack::splat(alpha) * w;
+            *slot = next.0;
+            gg += g * g;
+            gw += g * w;
+            ww += w * w;
+            nn += next * next;
+        }
+        let mut sums = [gg.total(), gw.total(), ww.total(), nn.total()];
+        for (g, w) in g_rest.iter().zip(w_rest) {
+            let next = g - alpha * *w;
+            sums = [sums[0] + g * g, sums[1] + g * *w, sums[2] + *w * *w, sums[3] + next * next];
+            *w = next;
+        }
+        sums
+    })
+}
+
+/// The largest |xᵢ|, or infinity if any is NaN.
+pub(crate) fn largest(x: &[f64]) -> f64 {
+    // Magnitudes order as their bits do, with every NaN above infinity.
+    let bits = vectorized!({
+        let mut bits = 0;
+        for x in x {
+            bits = x.abs().to_bits().max(bits);
+        }
+        bits
+    });
+    f64::from_bits(bits.min(f64::INFINITY.to_bits()))
+}
+
+/// The power of two that brings `magnitude` near 1. Scaling by it is exact.
+pub(crate) fn normalizer(magnitude: f64) -> f64 {
+    let exponent = (magnitude.abs().to_bits() >> 52).clamp(1, 2045);
+    f64::from_bits((2046 - exponent) << 52)
+}
