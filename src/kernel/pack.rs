@@ -81,15 +81,11 @@ impl<T: Real, const N: usize> Pack<T, N> {
                 values.get(index).copied().unwrap_or_default()
             })
         }
-        let edge;
-        Self(*match values.get(start as usize..).and_then(<[T]>::first_chunk) {
-            Some(inside) => inside,
-            None if start <= -(N as isize) || start >= values.len() as isize => &Self::ZERO.0,
-            None => {
-                edge = straddling(values, start);
-                &edge
-            }
-        })
+        match values.get(start as usize..).and_then(<[T]>::first_chunk) {
+            Some(inside) => Self(*inside),
+            None if start <= -(N as isize) || start >= values.len() as isize => Self::ZERO,
+            None => Self(straddling(values, start)),
+        }
     }
 
     /// The sum of the lanes, pairwise. `N` is a power of two.
