@@ -2,6 +2,7 @@
 
 #[allow(dead_code, unused)]
 mod kernel;
+pub mod io;
 mod method;
 mod sparse;
 
