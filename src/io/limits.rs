@@ -1,6 +1,9 @@
 //! The limits on input, which `docs/files.md` states, and allocation that can fail.
 
+use bytemuck::Zeroable;
+
 use super::{Error, ErrorKind, Result};
+use crate::kernel::memory;
 
 /// The most rows or columns, set by the 32-bit column indices.
 pub(super) const DIMENSION: u64 = u32::MAX as u64;
@@ -27,7 +30,7 @@ pub(super) fn table_bytes(n: usize) -> u64 {
 }
 
 /// A vector of zeros whose pages are touched only on use, or an error if memory is short.
-pub(super) fn zeroed<T: Clone + Default>(len: usize) -> Result<Vec<T>> {
+pub(super) fn zeroed<T: Zeroable>(len: usize) -> Result<Vec<T>> {
     // Zeroed allocation aborts on failure, so ask first, with room for the small ones that follow.
     const HEADROOM: usize = 64 << 20;
     let bytes = len.saturating_mul(size_of::<T>());
@@ -39,5 +42,5 @@ pub(super) fn zeroed<T: Clone + Default>(len: usize) -> Result<Vec<T>> {
         })?;
         std::hint::black_box(&mut probe);
     }
-    Ok(vec![T::default(); len])
+    Ok(memory::zeroed(len))
 }

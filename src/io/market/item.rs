@@ -3,6 +3,7 @@
 //! Each line is first scanned as an ordinary one. What the scanner does not take (comments, rare
 //! spellings, faults) goes to the general parser, which alone words the errors.
 
+use bytemuck::Zeroable;
 use memchr::memchr;
 
 use super::Header;
@@ -15,7 +16,7 @@ use crate::io::{Error, Result};
 pub(in crate::io) type Entry = (u32, u32, f64);
 
 /// What one line of the body holds.
-pub(in crate::io) trait Item: Copy + Default + Send + Sync {
+pub(in crate::io) trait Item: Copy + Default + Zeroable + Send + Sync {
     const PLURAL: &str;
 
     /// The item that starts `text` and what follows it, if it is ordinary and valid.

@@ -22,6 +22,10 @@ impl Destination {
 
     pub fn open(path: &Path) -> io::Result<Self> {
         const MOST_LINKS: usize = 40;
+        if let Some("" | ".") = path.to_string_lossy().rsplit(path::is_separator).next() {
+            let message = "the path ends without a file name";
+            return Err(io::Error::new(ErrorKind::InvalidInput, message));
+        }
         let mut path = path::absolute(path)?;
         // One link at a time, because the last may dangle, or may stand for an open descriptor.
         for _ in 0..MOST_LINKS {
@@ -40,7 +44,7 @@ impl Destination {
         match File::options().write(true).open(&path) {
             Ok(file) if !file.metadata()?.is_file() => return Ok(Self::stream(file)),
             Ok(_) => {}
-            Err(error) if error.kind() == ErrorKind::NotFound && !names_a_folder(&path) => {}
+            Err(error) if error.kind() == ErrorKind::NotFound => {}
             Err(error) => return Err(error),
         }
         draft_for(&path)?.close()?;
@@ -80,10 +84,6 @@ impl Write for Destination {
 
 fn folder_of(path: &Path) -> &Path {
     path.parent().unwrap_or(path)
-}
-
-fn names_a_folder(path: &Path) -> bool {
-    path.to_string_lossy().ends_with(path::is_separator)
 }
 
 /// The number of the open descriptor that `path` names, as `/dev/fd/1` does.
