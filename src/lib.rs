@@ -4,6 +4,8 @@
 mod kernel;
 pub mod io;
 mod method;
+pub mod minimize;
 mod sparse;
 
+pub use minimize::minimize;
 pub use sparse::Matrix;
