@@ -1,0 +1,118 @@
+"""Timing several solvers on one system without waiting for the slow ones."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+CUT_OFF_FACTOR = 1.5
+# A shared machine can stall a process this long, which must not hide the winner of a short race.
+HICCUP_SECONDS = 0.1
+MOST_REPEATS = 5
+REPEAT_SECONDS = 1.5
+
+FINISHED = "finished"
+CUT_OFF = "cut off"
+
+
+@dataclass
+class Run:
+    """One process. `outcome` is FINISHED, CUT_OFF (`seconds` is a lower bound), or a fault."""
+
+    outcome: str
+    seconds: float = 0.0
+    report: dict[str, Any] = field(default_factory=dict)
+    cap: float = 0.0
+    cached: bool = False
+
+    @property
+    def finished(self) -> bool:
+        return self.outcome == FINISHED
+
+
+@dataclass
+class Contender:
+    """A solver with its settings on one system. It keeps its runs, so sections share them."""
+
+    name: str
+    launch: Callable[[float], Run]
+    runs: list[Run] = field(default_factory=list)
+
+    def best(self, cap: float, repeats: int = 1) -> Run:
+        """The fastest of the first `repeats` runs, making those that are missing."""
+        while True:
+            finished = [run for run in self.runs if run.finished][:repeats]
+            last = self.runs[-1] if self.runs else None
+            if last and last.outcome not in (FINISHED, CUT_OFF):
+                return last
+            if last and (len(finished) == repeats or (not last.finished and last.cap >= cap)):
+                return fastest(finished) or last
+            self.runs.append(self.launch(cap))
+            self.runs[-1].cap = cap
+
+
+def fastest(runs: Iterable[Run]) -> Run | None:
+    return min((run for run in runs if run.finished), key=lambda run: run.seconds, default=None)
+
+
+def winner(results: dict[str, Run]) -> tuple[str, Run]:
+    """The fastest to finish; failing that, the weakest lower bound; failing that, a fault."""
+    return min(
+        results.items(),
+        key=lambda item: (not item[1].finished, item[1].outcome != CUT_OFF, item[1].seconds),
+    )
+
+
+def repeats_for(seconds: float) -> int:
+    return max(1, min(MOST_REPEATS, int(REPEAT_SECONDS / max(seconds, 1e-9))))
+
+
+def cap_behind(seconds: float) -> float:
+    return max(CUT_OFF_FACTOR * seconds, seconds + HICCUP_SECONDS)
+
+
+def in_turns(contenders: Sequence[Contender], limit: float, repeats: int = 0) -> dict[str, Run]:
+    """The same number of runs for each, interleaved so that a noisy moment hits all alike."""
+    results = {each.name: each.best(limit) for each in contenders}
+    longest = max((run.seconds for run in results.values() if run.finished), default=limit)
+    for count in range(2, (repeats or repeats_for(longest)) + 1):
+        results = {each.name: each.best(limit, count) for each in contenders}
+    return results
+
+
+def race(
+    scouts: Sequence[Contender], others: Sequence[Contender], first_cap: float, limit: float
+) -> dict[str, Run]:
+    """One run of each, cut off at CUT_OFF_FACTOR times the best time so far.
+
+    Until there is a best time, only the scouts run, under a cap that doubles each round.
+    """
+    cap = min(max(first_cap, HICCUP_SECONDS), limit)
+    while not (leader := next((s for s in scouts if s.best(cap).finished), None)) and cap < limit:
+        cap = min(2 * cap, limit)
+    cap = cap_behind(leader.best(cap).seconds) if leader else limit
+    results = {}
+    for contender in (*scouts, *others):
+        run = results[contender.name] = contender.best(cap)
+        if run.finished:
+            cap = min(cap, cap_behind(run.seconds))
+    return results
+
+
+def contest(
+    ours: Sequence[Contender],
+    scouts: Sequence[Contender],
+    others: Sequence[Contender],
+    first_cap: float,
+    limit: float,
+) -> dict[str, Run]:
+    """A race, then equal repeats of `ours` and the rivals. One far behind stops after two."""
+    results = race(scouts, others, first_cap, limit)
+    _, best = winner(results)
+    repeats = repeats_for(best.seconds) if best.finished else 1
+    near = [rival for rival in (*scouts, *others) if results[rival.name].finished]
+    for count in range(1, repeats + 1):
+        results |= {each.name: each.best(limit, count) for each in (*ours, *near)}
+        if count > 1:
+            lead = fastest(results[rival.name] for rival in near) or best
+            near = [r for r in near if results[r.name].seconds <= CUT_OFF_FACTOR * lead.seconds]
+    return results

@@ -1,0 +1,62 @@
+"""What a section of the benchmark is, and what it has to work with."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from ..ours import Spgrad
+from ..peers import Peers
+from ..systems import System
+from ..tables import Ratio, Target, table
+
+
+@dataclass(frozen=True)
+class Bench:
+    """The settings of one run."""
+
+    program: Path
+    peers: Peers
+    work: Path
+    cores: int
+    limit: float
+    large: list[str]
+    grids: list[str]
+    rules: list[str]
+    scaled: dict[str, Path]
+
+
+class Section(ABC):
+    """Measures one system at a time, then reports on all of them."""
+
+    title: ClassVar[str]
+    drivers: ClassVar[tuple[str, ...]] = ()
+    packages: ClassVar[tuple[str, ...]] = ()
+    header: tuple[str, ...]
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.rows: list[list[object]] = []
+        self.ratios: dict[str, dict[str, Ratio]] = defaultdict(dict)
+
+    def covers(self, system: System) -> bool:
+        return system.name in self.bench.large
+
+    @abstractmethod
+    def measure(self, system: System, spgrad: Spgrad) -> list[object]:
+        """The cells of the system's row, after its name. Also fills `ratios`."""
+
+    @abstractmethod
+    def targets(self) -> list[Target]: ...
+
+    @abstractmethod
+    def method(self) -> str:
+        """How the figures were taken."""
+
+    def details(self) -> str:
+        return table(("matrix", *self.header), self.rows)
+
+    def draw(self, folder: Path) -> str:
+        """Writes the section's plot, if it has one, and returns the Markdown that shows it."""
+        return ""

@@ -1,0 +1,28 @@
+"""From a Matrix Market file to CSR, against SciPy."""
+
+from ..ours import Spgrad
+from ..race import in_turns
+from ..systems import System
+from ..tables import Ratio, Target, figure, speed_cell, time_cell
+from .base import Section
+
+REPEATS = 2
+
+
+class Read(Section):
+    title = "File to CSR"
+    drivers = ("scipy",)
+    header = ("file", "spgrad", "SciPy", "speed-up")
+
+    def measure(self, system: System, spgrad: Spgrad) -> list[object]:
+        readers = [spgrad.reader(), self.bench.peers.reader(system)]
+        ours, scipy = in_turns(readers, self.bench.limit, REPEATS).values()
+        ratio = self.ratios["read"][system.name] = Ratio.of(scipy, ours)
+        size = f"{figure(system.matrix.stat().st_size / 1e6)} MB"
+        return [size, time_cell(ours), time_cell(scipy), speed_cell(ratio)]
+
+    def targets(self) -> list[Target]:
+        return [Target("file to CSR, against SciPy", self.ratios["read"], 1.5, 1)]
+
+    def method(self) -> str:
+        return f"Against `scipy.io.mmread(file).tocsr()`; the best of {REPEATS} runs."

@@ -1,0 +1,94 @@
+"""What threads gain, and what they lose when the cores are contended."""
+
+import sys
+from contextlib import ExitStack
+
+from ..ours import Spgrad
+from ..process import started
+from ..race import Contender, in_turns
+from ..systems import System
+from ..tables import Ratio, Target, speed_cell, time_cell
+from .base import Section
+
+LEAST_ROWS = 100
+THREADS_PER_CORE = 4
+
+
+class Threads(Section):
+    title = "Threads"
+    header = ("n", "1 thread", "2 threads", "default", "2 against 1", "default against 1", "bits")
+
+    def covers(self, system: System) -> bool:
+        return system.n >= LEAST_ROWS
+
+    def measure(self, system: System, spgrad: Spgrad) -> list[object]:
+        name, single, default = system.name, spgrad.solver(threads=1), spgrad.solver()
+        large = name in self.bench.large
+        double = default if self.bench.cores == 2 else spgrad.solver(threads=2)
+        results = in_turns(
+            [single, default, double] if large else [single, default], self.bench.limit
+        )
+        one, usual = results[single.name], results[default.name]
+        gain = self.ratios["default"][name] = Ratio.of(one, usual)
+        two_time = two_gain = ""
+        if large:
+            self.ratios["two"][name] = Ratio.of(one, results[double.name])
+            two_time, two_gain = (
+                time_cell(results[double.name]),
+                speed_cell(self.ratios["two"][name]),
+            )
+        bits = {run.report.get("bits") for run in results.values()}
+        sameness = "" if None in bits else "same" if len(bits) == 1 else "**differ**"
+        times = [time_cell(one), two_time, time_cell(usual)]
+        return [f"{system.n:,}", *times, two_gain, speed_cell(gain), sameness]
+
+    def targets(self) -> list[Target]:
+        return [
+            Target("two threads against one, large set", self.ratios["two"], 1.6, 1.6),
+            Target(
+                f"default against one thread, n ≥ {LEAST_ROWS}", self.ratios["default"], None, 1
+            ),
+        ]
+
+    def method(self) -> str:
+        return (
+            "Set-up and solve with no flag but `--threads`. The last column compares the answers."
+            " Where the default is itself one thread, the ratio shows the noise of the machine."
+        )
+
+
+class Load(Section):
+    title = "Contended cores"
+    header = (
+        "alone",
+        f"{THREADS_PER_CORE} threads a core",
+        "slow-down",
+        "busy machine",
+        "slow-down",
+    )
+
+    def measure(self, system: System, spgrad: Spgrad) -> list[object]:
+        cores, limit = self.bench.cores, self.bench.limit
+        alone = spgrad.solver().best(limit)
+        crowded = spgrad.solver(threads=THREADS_PER_CORE * cores).best(limit)
+        with ExitStack() as spinners:
+            for _ in range(cores):
+                spinners.enter_context(started([sys.executable, "-c", "while True: pass"], {}))
+            busy = Contender("busy", spgrad.solver().launch).best(limit)
+        cells: list[object] = [time_cell(alone)]
+        for kind, run in ("crowded", crowded), ("busy", busy):
+            self.ratios[kind][system.name] = Ratio.of(run, alone)
+            cells += [time_cell(run), self.ratios[kind][system.name]]
+        return cells
+
+    def targets(self) -> list[Target]:
+        return [
+            Target("slow-down with more threads than cores", self.ratios["crowded"], at_most=True),
+            Target("slow-down on a busy machine", self.ratios["busy"], at_most=True),
+        ]
+
+    def method(self) -> str:
+        return (
+            "One run each of set-up and solve. The busy machine has a spinning process for each"
+            " core, so a fair share of it means a slow-down of 2."
+        )

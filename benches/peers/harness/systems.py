@@ -1,0 +1,93 @@
+"""The linear systems: finding them, their binary form, and the residual of an answer."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+from numpy.typing import NDArray
+
+from .process import BenchmarkError
+
+RTOL = 1e-8
+SUFFIXES = (".mtx", ".mtx.gz")
+
+Vector = NDArray[np.float64]
+
+
+def find(folders: Iterable[Path]) -> dict[str, Path]:
+    """The matrices directly in the folders, by name."""
+    found: dict[str, Path] = {}
+    for folder in folders:
+        files = {
+            path.name.removesuffix(suffix): path
+            for suffix in reversed(SUFFIXES)
+            for path in folder.glob(f"*{suffix}")
+        }
+        if not files:
+            raise BenchmarkError(f"{folder} holds no .mtx or .mtx.gz file")
+        for name in sorted(files, key=str.lower):
+            if name.endswith("_b") and name.removesuffix("_b") in files:
+                continue
+            if name in found:
+                raise BenchmarkError(f"{found[name]} and {files[name]} share a name; rename one")
+            found[name] = files[name]
+    return found
+
+
+def read_vector(path: Path) -> Vector:
+    column = scipy.io.mmread(path)
+    dense = column.toarray() if scipy.sparse.issparse(column) else column
+    return np.array(dense[:, 0], dtype=np.float64)
+
+
+class System:
+    """Ax = b as Matrix Market files for spgrad, and in the form of driver.h for the peers."""
+
+    def __init__(self, name: str, matrix: Path, work: Path) -> None:
+        self.name, self.matrix = name, matrix
+        given = [path for s in SUFFIXES if (path := matrix.with_name(f"{name}_b{s}")).exists()]
+        stamps = [(f.resolve(), f.stat().st_size, f.stat().st_mtime_ns) for f in (matrix, *given)]
+        self.folder = work / f"{name}-{hashlib.sha256(repr(stamps).encode()).hexdigest()[:12]}"
+        self.binary, self.rhs = self.folder / "system.bin", self.folder / "b.mtx"
+        if not self.binary.exists():
+            try:
+                self._convert(given[0] if given else None)
+            except (ValueError, EOFError) as error:
+                raise BenchmarkError(f"cannot use {matrix}: {error}") from error
+        with self.binary.open("rb") as file:
+            self.n, self.nnz = map(int, np.fromfile(file, np.int64, 2))
+            self.b = np.fromfile(file, np.float64, self.n)
+            values = np.fromfile(file, np.float64, self.nnz)
+            starts = np.fromfile(file, np.int32, self.n + 1)
+            columns = np.fromfile(file, np.int32, self.nnz)
+        self.a = scipy.sparse.csr_array((values, columns, starts), shape=(self.n, self.n))
+
+    def _convert(self, rhs: Path | None) -> None:
+        a = scipy.sparse.csr_array(scipy.io.mmread(self.matrix))
+        a.sum_duplicates()
+        n = a.shape[0]
+        if a.shape != (n, n) or np.iscomplexobj(a) or a.nnz >= 2**31:
+            raise ValueError("the matrix must be square and real, with under 2³¹ entries")
+        b = read_vector(rhs) if rhs else a @ np.random.default_rng(0).random(n)
+        if len(b) != n or not b.any():
+            raise ValueError(f"the right-hand side must have {n} rows and not be zero")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        scipy.io.mmwrite(self.rhs, b[:, None], symmetry="general")
+        unfinished = self.binary.with_suffix(".part")
+        with unfinished.open("wb") as file:
+            np.array([n, a.nnz], np.int64).tofile(file)
+            for part, kind in (b, "f8"), (a.data, "f8"), (a.indptr, "i4"), (a.indices, "i4"):
+                part.astype(kind).tofile(file)
+        unfinished.replace(self.binary)
+
+    @property
+    def csr_bytes(self) -> int:
+        return 12 * self.nnz + 8 * self.n
+
+    def residual(self, x: Vector) -> float:
+        """‖b − Ax‖ / ‖b‖."""
+        with np.errstate(all="ignore"):
+            return float(np.linalg.norm(self.b - self.a @ x) / np.linalg.norm(self.b))
