@@ -1,11 +1,61 @@
 //! Solvers for large sparse symmetric positive definite systems Ax = b.
+//!
+//! [`solve`] picks a method and returns `Err` unless the recomputed residual passes:
+//!
+//! ```
+//! let a = spgrad::io::read_matrix("data/poisson2d.mtx")?;
+//! let b = vec![1.0; a.rows()];
+//! let solution = spgrad::solve(&a, &b)?;
+//! assert!(solution.report.relative_residual() <= 1e-8);
+//! # Ok::<(), spgrad::Error>(())
+//! ```
+//!
+//! A [`Solver`] takes options and keeps its set-up between solves. Any [`LinearOperator`] will
+//! do for A, and a closure makes one:
+//!
+//! ```
+//! use spgrad::{Method, Solver, operator};
+//!
+//! let n = 100;
+//! let a = operator::from_fn(n, |v, out| {
+//!     let at = |i: usize| v.get(i).copied().unwrap_or(0.0);
+//!     (0..n).for_each(|i| out[i] = 3.0 * v[i] - at(i.wrapping_sub(1)) - at(i + 1));
+//! });
+//! let mut solver = Solver::builder().method(Method::New1b).rtol(1e-10).build(&a)?;
+//! let mut x = vec![0.0; n]; // the start, then the answer
+//! let report = solver.solve(&vec![1.0; n], &mut x)?;
+//! assert!((x[50] - 1.0).abs() < 1e-8, "{report}");
+//! # Ok::<(), spgrad::Error>(())
+//! ```
 
-#[allow(dead_code, unused)]
-mod kernel;
+mod error;
 pub mod io;
+mod kernel;
 mod method;
 pub mod minimize;
+pub mod operator;
+pub mod precond;
+mod report;
+mod solver;
 mod sparse;
 
+pub use error::Error;
+pub use method::catalog::Method;
+pub use method::spec::MethodSpec;
+pub use method::step::{Moments, Needs, StepRule};
 pub use minimize::minimize;
+pub use operator::LinearOperator;
+pub use precond::{Precond, Preconditioner};
+pub use report::{Progress, Report, Solution, Status};
+pub use solver::{Iterate, Solver, SolverBuilder};
 pub use sparse::Matrix;
+
+/// Solves Ax = b to ‖b − Ax‖ ≤ 10⁻⁸‖b‖, choosing the method and the preconditioner.
+///
+/// # Errors
+/// On bad input, and with [`Error::NotConverged`], which holds the best x, on any other failure.
+pub fn solve(a: impl LinearOperator, b: &[f64]) -> Result<Solution, Error> {
+    let mut x = kernel::memory::zeroed(b.len());
+    let report = Solver::builder().build(a)?.solve(b, &mut x)?;
+    Ok(Solution { x, report })
+}

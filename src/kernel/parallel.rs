@@ -67,3 +67,15 @@ pub(crate) fn tabulate<T: bytemuck::Zeroable + Send>(
     });
     values
 }
+
+/// Runs two closures side by side.
+pub(crate) fn join<A: Send, B: Send>(
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    let (mut a, mut b) = (None, None);
+    let jobs: [Box<dyn FnOnce() + Send>; 2] =
+        [Box::new(|| a = Some(first())), Box::new(|| b = Some(second()))];
+    map(jobs, |job| job());
+    a.zip(b).expect("`map` runs every job")
+}

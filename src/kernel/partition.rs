@@ -19,7 +19,7 @@ const ROW_WORK: usize = 2;
 /// The rows, cut into chunks of about equal work. The cuts depend on the matrix alone.
 #[derive(Clone, Debug)]
 pub(crate) struct Partition {
-    /// Ascending from 0; all but the last are multiples of [`BLOCK`].
+    /// Ascending from 0. Unless made from parts, all but the last are multiples of [`BLOCK`].
     bounds: [usize; MAX_CHUNKS + 1],
     chunks: usize,
 }
@@ -44,6 +44,27 @@ impl Partition {
 
     pub(crate) fn uniform(len: usize, entries_per_row: usize) -> Self {
         Self::weighted(len, |row| row * entries_per_row)
+    }
+
+    /// One chunk for each of at most [`MAX_CHUNKS`] consecutive parts.
+    pub(crate) fn of_parts(parts: &[Range<usize>]) -> Self {
+        let mut bounds = [0; MAX_CHUNKS + 1];
+        (0..parts.len()).for_each(|part| bounds[part + 1] = bounds[part] + parts[part].len());
+        Self { bounds, chunks: parts.len() }
+    }
+
+    /// Calls `visit(rows, those rows of the output)` on each whole chunk.
+    pub(crate) fn update_chunks<T: Send>(
+        &self,
+        output: &mut [T],
+        visit: impl Fn(Range<usize>, &mut [T]) + Sync,
+    ) {
+        let output = output.share(self.len());
+        team::run(self.chunks, &|chunk| {
+            let rows = self.bounds[chunk]..self.bounds[chunk + 1];
+            // SAFETY: `share` checked the length, and each chunk is visited once.
+            visit(rows.clone(), unsafe { output.get(rows) });
+        });
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -110,9 +131,16 @@ unsafe impl<T: Send> Sync for Shared<'_, T> {}
 impl<'a, T> Shared<'a, T> {
     /// # Safety
     /// `rows` lies inside the slice, and nothing else uses those rows while the result lives.
-    pub(crate) unsafe fn get(&self, rows: Range<usize>) -> &'a mut [T] {
+    pub(super) unsafe fn get(&self, rows: Range<usize>) -> &'a mut [T] {
         // SAFETY: the caller vouches for the range and for exclusive use.
         unsafe { std::slice::from_raw_parts_mut(self.start.add(rows.start), rows.len()) }
+    }
+
+    /// # Safety
+    /// `rows` lies inside the slice, and nothing writes those rows while the result lives.
+    pub(super) unsafe fn read(&self, rows: Range<usize>) -> &'a [T] {
+        // SAFETY: the caller vouches for the range and for the absence of writers.
+        unsafe { std::slice::from_raw_parts(self.start.add(rows.start), rows.len()) }
     }
 }
 

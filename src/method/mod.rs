@@ -1,4 +1,89 @@
 //! The iterative methods and the scalar rules that steer them.
+//!
+//! A method sees a [`System`] that is already scaled and reordered, starts from x = 0, and runs
+//! until its [`Monitor`] stops it. Verifying and restarting are the solver's business.
 
 pub(crate) mod armijo;
+pub(crate) mod catalog;
+pub(crate) mod cg;
 pub(crate) mod conjugacy;
+pub(crate) mod gauge;
+pub(crate) mod gradient;
+pub(crate) mod lanczos;
+pub(crate) mod nonlinear;
+pub(crate) mod spec;
+pub(crate) mod step;
+pub(crate) mod stop;
+
+use crate::kernel::memory::Buffer;
+use crate::kernel::vector::axpy;
+use crate::kernel::wavefront::Wavefront;
+use crate::operator::product::Product;
+use crate::operator::ranks::Ranks;
+use crate::precond::Preconditioner;
+use gauge::Gauge;
+pub(crate) use stop::{Monitor, Stop};
+
+/// What a method iterates on.
+pub(crate) struct System<'a, 'm> {
+    pub a: &'a dyn Product,
+    pub m: Option<&'a mut (dyn Preconditioner + 'm)>,
+    pub gauge: &'a Gauge,
+    pub ranks: &'a dyn Ranks,
+}
+
+/// A method's vectors. On entry the first, x, is zero and the second holds the right-hand side.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    len: usize,
+    vectors: Vec<Buffer<f64>>,
+    wavefront: Option<Wavefront>,
+}
+
+impl Workspace {
+    pub(crate) fn new(len: usize) -> Self {
+        Self { len, ..Self::default() }
+    }
+
+    /// The first `count` vectors, then empty slices.
+    pub(crate) fn vectors<const N: usize>(&mut self, count: usize) -> [&mut [f64]; N] {
+        self.vectors_and_wavefront(count).0
+    }
+
+    fn vectors_and_wavefront<const N: usize>(
+        &mut self,
+        count: usize,
+    ) -> ([&mut [f64]; N], &mut Option<Wavefront>) {
+        while self.vectors.len() < count {
+            self.vectors.push(Buffer::new(self.len));
+        }
+        let mut vectors = self.vectors[..count].iter_mut();
+        (
+            std::array::from_fn(|_| vectors.next().map_or(&mut [][..], |vector| vector)),
+            &mut self.wavefront,
+        )
+    }
+
+    pub(crate) fn swap(&mut self, i: usize, j: usize) {
+        self.vectors.swap(i, j);
+    }
+}
+
+/// The iterate x + αv. Methods put off an update of x until v is in cache anyway.
+pub(crate) struct Lagging<'a> {
+    pub x: &'a mut [f64],
+    pub owed: Option<(f64, &'a [f64])>,
+}
+
+impl Lagging<'_> {
+    #[inline(always)]
+    pub(crate) fn get(&self, i: usize) -> f64 {
+        self.owed.map_or(self.x[i], |(alpha, v)| self.x[i] + alpha * v[i])
+    }
+
+    fn settle(self, a: &dyn Product) {
+        if let Some((alpha, v)) = self.owed {
+            a.partition().update(self.x, |i, x| axpy(alpha, &v[i], x));
+        }
+    }
+}

@@ -1,6 +1,90 @@
-//! Stored matrices.
+//! The tuned matrix: checks, orderings, storage formats and their kernels.
+
+#![allow(unsafe_code)]
+
+mod blocks;
+mod diagonals;
+pub(crate) mod frame;
+pub(crate) mod ordering;
+mod sliced;
+pub(crate) mod survey;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use blocks::block_size;
+pub(crate) use sliced::Sliced;
+
+use crate::kernel::pack::Real;
+use crate::kernel::ragged::Ragged;
+use crate::operator::product::Product;
+use blocks::Blocks;
+use diagonals::Diagonals;
 
 /// The matrix type that spgrad reads and generates: CSR with both triangles stored.
 ///
 /// Columns are 32-bit and row offsets are `usize`, so the number of entries may pass 2³².
 pub type Matrix = sprs::CsMatI<f64, u32, usize>;
+
+/// The rows that a storage format is built from.
+pub(crate) trait Rows: Sync {
+    fn height(&self) -> usize;
+
+    fn nnz(&self) -> usize;
+
+    /// Calls `visit(column, value)` on row `i`'s entries, in a fixed but arbitrary order.
+    fn visit(&self, i: usize, visit: impl FnMut(usize, f64));
+}
+
+impl Rows for Ragged<'_> {
+    fn height(&self) -> usize {
+        Ragged::height(self)
+    }
+
+    fn nnz(&self) -> usize {
+        Ragged::nnz(self)
+    }
+
+    #[inline(always)]
+    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        self.row(i).for_each(|(j, value)| visit(j as usize, value));
+    }
+}
+
+/// Whether a format stores the diagonal, or takes it to be 1 whatever the rows say.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum MainDiagonal {
+    Unit,
+    Stored,
+}
+
+/// What one product with a stored matrix costs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Footprint {
+    pub name: &'static str,
+    /// Bytes of the matrix that a product reads.
+    pub bytes: usize,
+    /// In units of one entry of a well-ordered matrix in the general format.
+    pub work: f64,
+}
+
+/// A symmetric matrix in one of the tuned formats.
+pub(crate) trait Stored<T>: Product<T> + Send + Sync {
+    fn footprint(&self) -> Footprint;
+}
+
+/// Stores a symmetric matrix in the format whose product moves the fewest bytes.
+pub(crate) fn store<T: Real>(
+    a: &impl Rows,
+    main: MainDiagonal,
+    block: usize,
+) -> Box<dyn Stored<T>> {
+    if let Some(diagonals) = Diagonals::new(a, main) {
+        return Box::new(diagonals);
+    }
+    match block {
+        2 => Box::new(Blocks::<T, 2>::new(a, main)),
+        3 | 6 => Box::new(Blocks::<T, 3>::new(a, main)),
+        4 => Box::new(Blocks::<T, 4>::new(a, main)),
+        _ => Box::new(Sliced::new(a, main)),
+    }
+}

@@ -1,0 +1,138 @@
+//! Why there is no answer.
+
+use crate::kernel::vector::largest;
+use crate::report::{Report, Solution};
+
+/// Bad input, or a solve that did not converge. Messages count rows from 1, fields from 0.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The solve stopped short of the tolerance. Here are its best x and its report.
+    #[error("not converged: {}; {}", .0.report, .0.report.advice().unwrap_or_default())]
+    NotConverged(Box<Solution>),
+
+    /// The matrix is rectangular.
+    #[error("the matrix is {rows} by {columns}, not square; for least squares, solve with AᵀA")]
+    #[non_exhaustive]
+    NotSquare {
+        /// The number of rows.
+        rows: usize,
+        /// The number of columns.
+        columns: usize,
+    },
+
+    /// The matrix differs from its transpose by more than rounding. This is the worst pair.
+    #[error(
+        "the matrix is not symmetric: entry ({}, {}) is {value:?} but entry ({}, {}) is \
+         {mirrored:?}; store both triangles, use (A + Aᵀ)/2 if the difference is noise, or else \
+         use a solver for general matrices",
+        .row + 1, .column + 1, .column + 1, .row + 1
+    )]
+    #[non_exhaustive]
+    NotSymmetric {
+        /// The row of one entry.
+        row: usize,
+        /// Its column.
+        column: usize,
+        /// Its value.
+        value: f64,
+        /// The value of its mirror image.
+        mirrored: f64,
+    },
+
+    /// An input holds a NaN or an infinity.
+    #[error("{what} has a NaN or an infinity in row {}; every value must be finite", .row + 1)]
+    #[non_exhaustive]
+    NotFinite {
+        /// Which input.
+        what: &'static str,
+        /// The first such row.
+        row: usize,
+    },
+
+    /// A vector's length does not fit the operator.
+    #[error("{what} has length {found}, but the matrix calls for {expected}")]
+    #[non_exhaustive]
+    WrongLength {
+        /// Which input.
+        what: &'static str,
+        /// The length that it should have.
+        expected: usize,
+        /// The length that it has.
+        found: usize,
+    },
+
+    /// The Cholesky factor would not fit in memory, or would have 2³¹ entries or more.
+    #[error(
+        "the Cholesky factor needs about {:.1} GB, more than can be had; use CG with the amg or \
+         ic preconditioner", *.bytes as f64 / 1e9
+    )]
+    #[non_exhaustive]
+    FactorTooLarge {
+        /// The predicted size.
+        bytes: u64,
+    },
+
+    /// The arrays do not form a matrix that can be used.
+    #[error("invalid matrix: {0}")]
+    InvalidMatrix(String),
+
+    /// A name, a parameter or a combination of options is not valid.
+    #[error("{0}")]
+    InvalidOption(String),
+
+    /// A file could not be read or written.
+    #[error(transparent)]
+    Io(#[from] crate::io::Error),
+}
+
+impl Error {
+    /// The report, if the solve ran.
+    pub fn report(&self) -> Option<&Report> {
+        match self {
+            Self::NotConverged(best) => Some(&best.report),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn check_vector(
+        what: &'static str,
+        values: &[f64],
+        expected: usize,
+    ) -> Result<(), Self> {
+        if values.len() != expected {
+            return Err(Self::WrongLength { what, expected, found: values.len() });
+        }
+        if largest(values).is_finite() {
+            return Ok(());
+        }
+        Err(Self::NotFinite {
+            what,
+            row: values.iter().take_while(|value| value.is_finite()).count(),
+        })
+    }
+}
+
+/// The choice with this name, or an error that suggests the nearest one and lists them all.
+pub(crate) fn look_up<T: Copy>(
+    kind: &str,
+    wanted: &str,
+    choices: &[T],
+    name: impl Fn(T) -> &'static str,
+) -> Result<T, Error> {
+    let folded = wanted.trim().to_lowercase();
+    if let Some(&found) = choices.iter().find(|&&choice| name(choice) == folded) {
+        return Ok(found);
+    }
+    let names: Vec<_> = choices.iter().map(|&choice| name(choice)).collect();
+    let likeness = |name: &&str| (strsim::jaro_winkler(name, &folded) * 1000.0) as u32;
+    let nearest =
+        names.iter().copied().rev().max_by_key(likeness).filter(|name| likeness(name) > 750);
+    let suggestion = nearest.map_or(String::new(), |name| format!("did you mean `{name}`? "));
+    let choices = if names.is_empty() {
+        "there are none".into()
+    } else {
+        format!("choose from {}", names.join(", "))
+    };
+    Err(Error::InvalidOption(format!("unknown {kind} `{wanted}`; {suggestion}{choices}")))
+}

@@ -1,0 +1,56 @@
+//! The extreme eigenvalues of a Lanczos matrix, by Sturm counts.
+
+/// A symmetric positive definite tridiagonal matrix, in the factored form that CG produces.
+#[derive(Debug)]
+pub(crate) struct Tridiagonal {
+    /// Each diagonal entry, and the square of the entry before it.
+    rows: Vec<(f64, f64)>,
+    last_alpha: f64,
+}
+
+impl Tridiagonal {
+    /// Keeps the first `capacity` rows, and so never allocates again.
+    pub(crate) fn with_capacity(capacity: usize) -> Self {
+        Self { rows: Vec::with_capacity(capacity), last_alpha: 1.0 }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.rows.clear();
+    }
+
+    /// Adds the row of a CG step of length `alpha` along p = z + `beta`·p′.
+    pub(crate) fn push(&mut self, alpha: f64, beta: f64) {
+        if self.rows.len() < self.rows.capacity() {
+            let carried = beta.max(0.0) / self.last_alpha;
+            self.rows.push((alpha.recip() + carried, carried / self.last_alpha));
+            self.last_alpha = alpha;
+        }
+    }
+
+    /// The least and the greatest eigenvalue, to the given relative precision.
+    pub(crate) fn extremes(&self, precision: f64) -> Option<(f64, f64)> {
+        let diagonal = || self.rows.iter().map(|row| row.0);
+        let (least, greatest) = (diagonal().reduce(f64::min)?, diagonal().reduce(f64::max)?);
+        // The answer lies in `low..=low * ratio`, and has `rank` eigenvalues below it.
+        let bisect = |mut low: f64, mut ratio: f64, rank: usize| {
+            while ratio > 1.0 + precision {
+                ratio = ratio.sqrt();
+                if self.count_below(low * ratio) <= rank {
+                    low *= ratio;
+                }
+            }
+            low * ratio.sqrt()
+        };
+        let extremes = (bisect(least * 1e-18, 1e18, 0), bisect(greatest, 2.0, self.rows.len() - 1));
+        (extremes.0 > 0.0 && extremes.1.is_finite()).then_some(extremes)
+    }
+
+    fn count_below(&self, bound: f64) -> usize {
+        let mut pivot = 1.0;
+        let mut is_negative = |&(diagonal, off_squared): &(f64, f64)| {
+            pivot = diagonal - bound - off_squared / pivot;
+            pivot < 0.0
+        };
+        self.rows.iter().filter(|row| is_negative(row)).count()
+    }
+}

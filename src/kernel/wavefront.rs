@@ -1,0 +1,165 @@
+//! Several dependent sweeps in one trip through memory.
+//!
+//! Stage s reads one of two vectors and writes the other, and needs stage s − 1 only within a
+//! fixed reach of each row. So the stages can follow one another down the rows, a little apart,
+//! while the rows between them stay in cache. Each thread first does the trapezoid of its rows
+//! that needs nothing from a neighbour; the wedges between the trapezoids come second.
+//!
+//! ```text
+//! stage 2   wwww........wwwwwwww........wwww
+//! stage 1   ww............wwww............ww
+//! stage 0   ................................
+//! ```
+
+use std::ops::Range;
+
+use super::partition::{BLOCK, Outputs};
+use super::team;
+
+pub(crate) const MAX_STAGES: usize = 8;
+/// How many sums a stage may return.
+pub(crate) const SUMS: usize = 5;
+
+/// Part of a vector, indexed as the whole.
+#[derive(Clone, Copy)]
+pub(crate) struct Window<'a, T> {
+    pub first: usize,
+    pub values: &'a [T],
+}
+
+impl<'a, T> Window<'a, T> {
+    #[inline(always)]
+    pub(crate) fn get(&self, rows: Range<usize>) -> &'a [T] {
+        &self.values[rows.start - self.first..rows.end - self.first]
+    }
+}
+
+impl<'a, T> From<&'a [T]> for Window<'a, T> {
+    fn from(values: &'a [T]) -> Self {
+        Self { first: 0, values }
+    }
+}
+
+pub(crate) struct Wavefront {
+    len: usize,
+    /// The reach, in blocks.
+    lag: usize,
+    /// Each stage's sums for each block, kept apart so that their order of addition is fixed.
+    sums: Vec<[f64; SUMS]>,
+}
+
+impl Wavefront {
+    pub(crate) fn new(len: usize, reach: usize) -> Self {
+        let sums = vec![[0.0; SUMS]; len.div_ceil(BLOCK) * MAX_STAGES];
+        Self { len, lag: reach.div_ceil(BLOCK), sums }
+    }
+
+    /// Calls `visit(stage, rows, source, those rows of the target, those rows of extra)`.
+    ///
+    /// Even stages have `vectors[0]` as their source and `vectors[1]` as their target, odd stages
+    /// the reverse. The result is as if each stage had swept all rows before the next began.
+    pub(crate) fn run(
+        &mut self,
+        stages: usize,
+        vectors: [&mut [f64]; 2],
+        extra: &mut [f64],
+        visit: impl Fn(usize, Range<usize>, Window<f64>, &mut [f64], &mut [f64]) -> [f64; SUMS] + Sync,
+    ) -> [[f64; SUMS]; MAX_STAGES] {
+        let (len, lag, blocks) = (self.len, self.lag, self.len.div_ceil(BLOCK));
+        let (vectors, extra) = (vectors.map(|vector| vector.share(len)), extra.share(len));
+        let sums = self.sums[..blocks * stages].share(blocks * stages);
+        let rows = |blocks: Range<usize>| blocks.start * BLOCK..len.min(blocks.end * BLOCK);
+        let step = |stage: usize, block: usize| {
+            let (own, near) =
+                (rows(block..block + 1), rows(block.saturating_sub(lag)..block + 1 + lag));
+            let slot = stage * blocks + block;
+            // SAFETY: the ranges are clipped to the lengths that `share` checked. The schedule
+            // below visits each (stage, block) once. Within a phase, stage s of one task stays
+            // s·lag blocks inside its part, so it reads nothing that another task writes.
+            let (values, target, extra, sums) = unsafe {
+                (
+                    vectors[stage % 2].read(near.clone()),
+                    vectors[(stage + 1) % 2].get(own.clone()),
+                    extra.get(own.clone()),
+                    sums.get(slot..slot + 1),
+                )
+            };
+            sums[0] = visit(stage, own, Window { first: near.start, values }, target, extra);
+        };
+        let parts = team::threads().min(blocks).max(1);
+        let bound = |part: usize| blocks * part / parts;
+        let together = (blocks / parts / (2 * lag).max(1)).clamp(1, MAX_STAGES);
+        for first in (0..stages).step_by(together) {
+            let depth = together.min(stages - first);
+            // Runs the stages along the diagonal, each on the blocks that `span` gives it.
+            let march = |times: Range<usize>, span: &dyn Fn(usize) -> Range<usize>| {
+                for (time, s) in times.flat_map(|time| (0..depth).map(move |s| (time, s))) {
+                    let block = time.wrapping_sub(s * lag);
+                    if span(s * lag).contains(&block) {
+                        step(first + s, block);
+                    }
+                }
+            };
+            team::run(parts, &|part| {
+                let (start, end) = (bound(part), bound(part + 1));
+                march(start..end, &|inset| start + inset..end - inset);
+            });
+            let wedge = |edge: usize| {
+                let span = |inset| edge.saturating_sub(inset)..blocks.min(edge + inset);
+                march(edge..edge + 2 * depth * lag, &span);
+            };
+            team::run(if depth > 1 { parts } else { 0 }, &|part| {
+                wedge(bound(part));
+                if part == 0 {
+                    wedge(blocks);
+                }
+            });
+        }
+        let mut totals = [[0.0; SUMS]; MAX_STAGES];
+        for (total, sums) in totals.iter_mut().zip(self.sums.chunks(blocks.max(1))).take(stages) {
+            sums.iter().for_each(|sums| (0..SUMS).for_each(|k| total[k] += sums[k]));
+        }
+        totals
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stages_act_as_whole_sweeps() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..60 {
+            let (len, reach) = (random.usize(1..40_000), random.usize(0..1500));
+            let (stages, threads) = (random.usize(1..=MAX_STAGES), random.usize(1..5));
+            let next = |stage: usize, x: Window<f64>, i: usize| {
+                let at = |j: usize| x.get(j..j + 1)[0];
+                at(i.saturating_sub(reach)) - at((i + reach).min(len - 1)) + stage as f64
+            };
+            let start: Vec<_> = (0..len).map(|_| f64::from(random.u8(..))).collect();
+            let (mut vectors, mut extra) = ([start.clone(), vec![0.0; len]], vec![0.0; len]);
+            let sums = team::Team::new(threads).install(|| {
+                team::expect_long_tasks();
+                let vectors = vectors.each_mut().map(Vec::as_mut_slice);
+                Wavefront::new(len, reach).run(
+                    stages,
+                    vectors,
+                    &mut extra,
+                    |s, rows, x, y, extra| {
+                        rows.zip(&mut *y).for_each(|(i, y)| *y = next(s, x, i));
+                        extra.iter_mut().for_each(|visits| *visits += 1.0);
+                        [y.iter().sum(); SUMS]
+                    },
+                )
+            });
+            let mut expected = start;
+            for (stage, sums) in sums.iter().enumerate().take(stages) {
+                expected = (0..len).map(|i| next(stage, expected[..].into(), i)).collect();
+                assert_eq!(sums[0], expected.iter().sum::<f64>());
+            }
+            assert_eq!(vectors[stages % 2], expected);
+            assert_eq!(extra, vec![stages as f64; len]);
+        }
+    }
+}

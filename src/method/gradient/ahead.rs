@@ -1,0 +1,86 @@
+//! Steps whose lengths are known beforehand.
+//!
+//! Such a step needs no sum before it ends, so the product, both updates and the moments share
+//! one sweep. Several such steps share one trip through memory, which CG cannot do.
+
+use std::ops::Range;
+
+use super::Driver;
+use crate::kernel::vector::{axpy, combine_two, descend};
+use crate::kernel::wavefront::{MAX_STAGES, SUMS, Wavefront, Window};
+use crate::method::step::Moments;
+use crate::method::{Stop, System};
+
+/// With fewer rows the vectors stay in cache anyway.
+const MIN_WAVEFRONT_ROWS: usize = 100_000;
+
+impl Driver<'_, '_, '_> {
+    /// Takes the first of `steps`, and more of them if the operator's band is narrow enough.
+    pub(super) fn known_steps(
+        &mut self,
+        steps: &[f64],
+        wavefront: &mut Option<Wavefront>,
+    ) -> Result<(), Stop> {
+        let System { a, gauge, ranks, .. } = self.system;
+        let (len, owed) = (self.x.len(), self.owed);
+        let [r, next, ..] = &mut self.rungs;
+        let finish = |alpha: f64, rows: Range<usize>, r: &[f64], next: &mut [f64]| {
+            let [rr, rar, arar, square] = descend(alpha, r, next);
+            let [plain, row_scaled] = gauge.read(rows, next, || square);
+            [rr, rar, arar, plain, row_scaled]
+        };
+        let mut sums = [[0.0; SUMS]; MAX_STAGES];
+        let mut taken = 1;
+        if let Some(by_rows) = a.by_rows() {
+            // x is updated at every second step, from this residual and the one about to be overwritten.
+            let owed_at = |stage: usize| match stage {
+                0 => owed,
+                _ => (stage % 2 == usize::from(owed.is_none())).then(|| steps[stage - 1]),
+            };
+            let step = |stage: usize,
+                        rows: Range<usize>,
+                        r: Window<f64>,
+                        next: &mut [f64],
+                        x: &mut [f64]| {
+                let (alpha, own) = (steps[stage], r.get(rows.clone()));
+                if let Some(before) = owed_at(stage) {
+                    combine_two(x, next, own, move |x, old, r| x + before * old + alpha * r);
+                }
+                by_rows.product(rows.clone(), r, next);
+                finish(alpha, rows, own, next)
+            };
+            if len >= MIN_WAVEFRONT_ROWS && !ranks.is_distributed() {
+                taken = steps.len().min(len / (8 * by_rows.reach().max(1))).max(1);
+            }
+            if taken > 1 {
+                let wavefront =
+                    wavefront.get_or_insert_with(|| Wavefront::new(len, by_rows.reach()));
+                sums = wavefront.run(taken, [r, next], self.x, step);
+            } else {
+                let r = Window::from(&**r);
+                sums[0] = a.partition().sweep((&mut **next, &mut *self.x), |rows, (next, x)| {
+                    step(0, rows, r, next, x)
+                });
+            }
+            self.owed = owed_at(taken - 1).is_none().then_some(steps[taken - 1]);
+        } else {
+            sums[0] = a.fused(r, next, &mut *self.x, |rows, next, x| {
+                axpy(steps[0], &r[rows.clone()], x);
+                finish(steps[0], rows.clone(), &r[rows], next)
+            });
+        }
+        if taken % 2 == 1 {
+            self.rungs.swap(0, 1);
+        }
+        self.ladder.unreduced = None;
+        self.monitor.count_products(taken);
+        for (&alpha, sums) in steps.iter().zip(sums).take(taken) {
+            let [mu @ .., plain, row_scaled] = ranks.sums(sums);
+            self.monitor.curvature(mu[0], mu[1])?;
+            self.k += 1;
+            self.rule.step(&Moments::new(self.k, &mu[..self.needs.count()]));
+            self.monitor.record(alpha, [plain, row_scaled]);
+        }
+        Ok(())
+    }
+}

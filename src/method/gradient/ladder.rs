@@ -1,0 +1,116 @@
+//! A step whose length depends on the present gradient.
+//!
+//! The moments are dot products along the ladder r, M⁻¹r, AM⁻¹r, M⁻¹AM⁻¹r, …, or r, Ar, A²r
+//! without a preconditioner. A step subtracts from each rung α times the rung one product higher.
+//! So only the top of the ladder has to be computed anew, however many moments the rule needs.
+
+use std::ops::Range;
+
+use super::{Driver, is_step};
+use crate::kernel::vector::{axpy, dot};
+use crate::method::step::{Moments, Needs};
+use crate::method::stop::check_preconditioner;
+use crate::method::{Stop, System};
+
+pub(super) const MAX_RUNGS: usize = 6;
+/// The rungs carry rounding errors from when the residual was at its peak. They are rebuilt once
+/// its square has fallen by this factor.
+const REFRESH: f64 = 1e-6;
+
+#[derive(Clone, Copy)]
+pub(super) struct State {
+    pub len: usize,
+    /// Rungs to a product: 2 with a preconditioner, else 1.
+    stride: usize,
+    /// The rungs below this one are up to date.
+    current: usize,
+    peak: f64,
+    /// This rank's part of the last residual norms, which joins the next reduction.
+    pub unreduced: Option<[f64; 2]>,
+}
+
+impl State {
+    pub(super) fn new(needs: Needs, preconditioned: bool) -> Self {
+        let (len, stride) =
+            if preconditioned { (needs.count() + 1, 2) } else { (needs.count() / 2 + 1, 1) };
+        Self { len, stride, current: 1, peak: 0.0, unreduced: None }
+    }
+}
+
+impl Driver<'_, '_, '_> {
+    pub(super) fn measured_step(&mut self) -> Result<(), Stop> {
+        self.settle();
+        let System { a, gauge, ranks, .. } = self.system;
+        let State { len, stride, .. } = self.ladder;
+        let [m0, m1, m2, m3, m4, zz] = self.climb();
+        let [plain, row_scaled] = self.ladder.unreduced.unwrap_or([f64::NAN; 2]);
+        let [mu @ .., zz, plain, row_scaled] =
+            ranks.sums([m0, m1, m2, m3, m4, zz, plain, row_scaled]);
+        if zz != 0.0 {
+            check_preconditioner(mu[0])?;
+        }
+        self.monitor.curvature(zz, mu[1])?;
+        self.k += 1;
+        let moments = Moments::new(self.k, &mu[..self.needs.count()]);
+        let alpha = Some(self.rule.step(&moments)).filter(is_step).unwrap_or(moments.cauchy());
+
+        let mut rungs = self.rungs.iter_mut().take(len);
+        let rungs: [_; MAX_RUNGS] = std::array::from_fn(|_| rungs.next().map(|rung| &mut **rung));
+        let squares = a.partition().sweep((&mut *self.x, rungs), |i, (x, rungs)| {
+            let mut rungs = rungs.map(Option::unwrap_or_default);
+            axpy(alpha, rungs[stride - 1], x);
+            for low in 0..len - stride {
+                let (lower, upper) = rungs.split_at_mut(low + stride);
+                axpy(-alpha, upper[0], lower[low]);
+            }
+            gauge.read(i, rungs[0], || dot(rungs[0], rungs[0]))
+        });
+
+        let ladder = &mut self.ladder;
+        ladder.peak = ladder.peak.max(mu[0]);
+        (ladder.current, ladder.peak) =
+            if mu[0] < REFRESH * ladder.peak { (1, 0.0) } else { (len - stride, ladder.peak) };
+        // Across ranks the stop test runs one step late, and so needs no reduction of its own.
+        ladder.unreduced = Some(squares);
+        self.monitor
+            .record(alpha, if ranks.is_distributed() { [plain, row_scaled] } else { squares });
+        Ok(())
+    }
+
+    /// Completes the ladder. Returns this rank's part of the five moments and of zᵀz.
+    fn climb(&mut self) -> [f64; 6] {
+        let System { a, m, .. } = &mut self.system;
+        let (State { len, stride, current, .. }, count) = (self.ladder, self.needs.count());
+        let moments = |lower: &[&mut [f64]], rows: Range<usize>, top: &[f64]| {
+            let rung = |i: usize| lower.get(i).map_or(top, |rung| &rung[rows.clone()]);
+            let mut sums = [0.0; 6];
+            for (j, sum) in sums[..count].iter_mut().enumerate() {
+                *sum = dot(rung(j * stride / 2), rung((j + 1) * stride / 2));
+            }
+            sums[5] = if stride == 1 { sums[0] } else { dot(rung(1), rung(1)) };
+            sums
+        };
+        for i in current..len - 1 {
+            let (lower, upper) = self.rungs.split_at_mut(i);
+            match m {
+                Some(m) if i % 2 == 1 => m.apply(lower[i - 1], upper[0]),
+                _ => {
+                    a.apply(lower[i - 1], upper[0]);
+                    self.monitor.count_products(1);
+                }
+            }
+        }
+        let (lower, upper) = self.rungs.split_at_mut(len - 1);
+        let (lower, top) = (&*lower, &mut *upper[0]);
+        match m {
+            Some(m) if len % 2 == 0 => {
+                m.apply(lower[len - 2], top);
+                a.partition().sweep((), |rows, ()| moments(lower, rows.clone(), &top[rows]))
+            }
+            _ => {
+                self.monitor.count_products(1);
+                a.fused(lower[len - 2], top, (), |rows, top, ()| moments(lower, rows, top))
+            }
+        }
+    }
+}

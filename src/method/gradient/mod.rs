@@ -1,0 +1,73 @@
+//! The one driver of every gradient rule: x ← x + αz, with z = M⁻¹r and r = b − Ax = −g.
+//!
+//! A step is taken in one of two ways. If the rule needs this step's moments to choose α, a
+//! [`ladder`] of vectors supplies them. If it knows α beforehand, [`ahead`] does the whole step, or
+//! several, in one sweep. Either way a step costs one product and one reduction.
+
+mod ahead;
+mod ladder;
+
+use std::convert::Infallible;
+
+use super::step::{Needs, StepRule};
+use super::{Lagging, Monitor, Stop, System, Workspace};
+use crate::kernel::wavefront::MAX_STAGES;
+use ladder::MAX_RUNGS;
+
+struct Driver<'a, 'm, 'w> {
+    system: System<'a, 'm>,
+    monitor: &'w mut dyn Monitor,
+    rule: &'w mut dyn StepRule,
+    needs: Needs,
+    /// The steps taken.
+    k: usize,
+    x: &'w mut [f64],
+    /// The residual, then the ladder's other vectors.
+    rungs: [&'w mut [f64]; MAX_RUNGS],
+    /// x lacks a step of this length along the previous residual, which is in `rungs[1]`.
+    owed: Option<f64>,
+    ladder: ladder::State,
+}
+
+pub(crate) fn run(
+    system: System,
+    work: &mut Workspace,
+    monitor: &mut dyn Monitor,
+    rule: &mut dyn StepRule,
+) -> Stop {
+    let needs = rule.needs();
+    let ladder = ladder::State::new(needs, system.m.is_some());
+    let ([x, rungs @ ..], wavefront) =
+        work.vectors_and_wavefront::<{ 1 + MAX_RUNGS }>(1 + ladder.len);
+    let one_sweep_will_do = ladder.len == 2;
+    let mut driver = Driver { system, monitor, rule, needs, k: 0, x, rungs, owed: None, ladder };
+
+    let mut iterate = || -> Result<Infallible, Stop> {
+        loop {
+            let mut steps = [0.0; MAX_STAGES];
+            let allowed =
+                if one_sweep_will_do { driver.monitor.steps_allowed().min(MAX_STAGES) } else { 0 };
+            let planned = (0..allowed).map_while(|ahead| driver.rule.plan(ahead).filter(is_step));
+            match planned.zip(&mut steps).map(|(alpha, slot)| *slot = alpha).count() {
+                0 => driver.measured_step()?,
+                known => driver.known_steps(&steps[..known], wavefront)?,
+            }
+            let owed = driver.owed.map(|alpha| (alpha, &*driver.rungs[1]));
+            driver.monitor.check(Lagging { x: driver.x, owed })?;
+        }
+    };
+    let Err(stop) = iterate();
+    driver.settle();
+    stop
+}
+
+fn is_step(alpha: &f64) -> bool {
+    alpha.is_finite() && *alpha > 0.0
+}
+
+impl Driver<'_, '_, '_> {
+    fn settle(&mut self) {
+        let owed = self.owed.take().map(|alpha| (alpha, &*self.rungs[1]));
+        Lagging { x: self.x, owed }.settle(self.system.a);
+    }
+}

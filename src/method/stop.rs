@@ -1,0 +1,82 @@
+//! When a method stops.
+
+use super::Lagging;
+use crate::report::Status;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Stop {
+    /// The recurrence says that the goal is met.
+    Reached,
+    /// The residual has made no headway for long.
+    Stalled,
+    /// The automatic choice has something better.
+    Switch,
+    /// A limit or a breakdown, which stands unless the true residual says otherwise.
+    Halt(Status),
+}
+
+/// The solver's eye on a method.
+pub(crate) trait Monitor {
+    fn count_products(&mut self, products: usize);
+
+    /// Judges a search direction v from vᵀv and vᵀAv, before a step along it.
+    fn curvature(&mut self, vv: f64, vav: f64) -> Result<(), Stop>;
+
+    /// Notes a step, and the [`Gauge`](super::gauge::Gauge)'s reading of the new residual.
+    fn record(&mut self, alpha: f64, squares: [f64; 2]);
+
+    /// Whether to go on from this iterate. The monitor may move part of it into the solution.
+    fn check(&mut self, iterate: Lagging) -> Result<(), Stop>;
+
+    /// How many steps may be taken before the next check; at least 1.
+    fn steps_allowed(&self) -> usize;
+}
+
+/// Judges rᵀM⁻¹r.
+pub(super) fn check_preconditioner(rz: f64) -> Result<(), Stop> {
+    match rz {
+        _ if !rz.is_finite() => Err(Stop::Halt(Status::NotFinite)),
+        _ if rz > 0.0 => Ok(()),
+        _ => Err(Stop::Halt(Status::IndefinitePreconditioner)),
+    }
+}
+
+/// The range of the Rayleigh quotients of A that a run has met.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Curvature {
+    pub least: f64,
+    /// Starts at a lower bound on ‖A‖.
+    pub greatest: f64,
+}
+
+impl Curvature {
+    /// A quotient this far below ‖A‖ cannot be told from zero.
+    const FLAT: f64 = 2e-15;
+    /// A quotient this far below zero, relative to ‖A‖, is more than rounding.
+    const NEGATIVE: f64 = -1e-11;
+
+    pub(crate) fn new(norm: f64) -> Self {
+        Self { least: f64::INFINITY, greatest: norm }
+    }
+
+    /// Whether the direction is flat. A step along a flat one may still solve the system.
+    pub(crate) fn judge(&mut self, vv: f64, vav: f64) -> Result<bool, Stop> {
+        if vv == 0.0 {
+            return Err(Stop::Reached);
+        }
+        let quotient = vav / vv;
+        if !(quotient.is_finite() && vv.is_finite()) {
+            return Err(Stop::Halt(Status::NotFinite));
+        }
+        if quotient <= 0.0 {
+            let negative = quotient < Self::NEGATIVE * self.greatest;
+            return Err(Stop::Halt(if negative {
+                Status::NotPositiveDefinite
+            } else {
+                Status::Singular
+            }));
+        }
+        (self.least, self.greatest) = (self.least.min(quotient), self.greatest.max(quotient));
+        Ok(quotient < Self::FLAT * self.greatest)
+    }
+}

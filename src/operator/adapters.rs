@@ -1,0 +1,129 @@
+//! Operators made from a closure, a diagonal or another operator.
+
+use super::product::Internals;
+use super::{Csr, LinearOperator};
+use crate::error::Error;
+use crate::kernel::partition::Partition;
+use crate::kernel::vector::{axpy, combine_two};
+
+/// The operator of dimension `dim` whose product `apply(x, y)` overwrites y with Ax.
+///
+/// ```
+/// let twice = spgrad::operator::from_fn(3, |x, y| {
+///     y.iter_mut().zip(x).for_each(|(y, x)| *y = 2.0 * x);
+/// });
+/// assert_eq!(spgrad::solve(&twice, &[2.0, 4.0, 6.0])?.x, [1.0, 2.0, 3.0]);
+/// # Ok::<(), spgrad::Error>(())
+/// ```
+pub fn from_fn<F: Fn(&[f64], &mut [f64])>(dim: usize, apply: F) -> FromFn<F> {
+    FromFn { dim, apply, diagonal: None }
+}
+
+/// The operator that [`from_fn`] returns.
+#[derive(Clone)]
+pub struct FromFn<F> {
+    dim: usize,
+    apply: F,
+    diagonal: Option<Vec<f64>>,
+}
+
+impl<F> FromFn<F> {
+    /// Supplies the diagonal of A, which enables Jacobi preconditioning.
+    #[must_use]
+    pub fn with_diagonal(self, diagonal: impl Into<Vec<f64>>) -> Self {
+        Self { diagonal: Some(diagonal.into()), ..self }
+    }
+}
+
+impl<F: Fn(&[f64], &mut [f64])> LinearOperator for FromFn<F> {
+    fn dim(&self) -> usize {
+        self.dim
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        (self.apply)(x, y);
+    }
+
+    fn diagonal(&self) -> Option<Vec<f64>> {
+        self.diagonal.clone()
+    }
+}
+
+/// A diagonal matrix.
+#[derive(Clone, Debug)]
+pub struct Diagonal(Vec<f64>);
+
+impl Diagonal {
+    /// The matrix with these entries on its diagonal.
+    pub fn new(entries: impl Into<Vec<f64>>) -> Self {
+        Self(entries.into())
+    }
+}
+
+impl LinearOperator for Diagonal {
+    fn dim(&self) -> usize {
+        self.0.len()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        Partition::uniform(self.dim(), 1).update(y, |rows, y| {
+            combine_two(y, &self.0[rows.clone()], &x[rows], |_, d, x| d * x);
+        });
+    }
+
+    fn diagonal(&self) -> Option<Vec<f64>> {
+        Some(self.0.clone())
+    }
+
+    fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
+        let offsets: Vec<_> = (0..=self.dim()).collect();
+        Csr::checked(offsets.into(), (0..self.dim()).map(|i| i as u32).collect(), (&self.0).into())
+            .map(Some)
+    }
+}
+
+/// The operator A + σI.
+#[derive(Clone, Debug)]
+pub struct Shifted<A> {
+    inner: A,
+    shift: f64,
+}
+
+impl<A: LinearOperator> Shifted<A> {
+    /// `inner` + `shift`·I.
+    pub fn new(inner: A, shift: f64) -> Self {
+        Self { inner, shift }
+    }
+}
+
+impl<A: LinearOperator> LinearOperator for Shifted<A> {
+    fn dim(&self) -> usize {
+        self.inner.dim()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        self.inner.apply(x, y);
+        let shift = self.shift;
+        Partition::uniform(self.dim(), 0).update(y, |rows, y| axpy(shift, &x[rows], y));
+    }
+
+    fn diagonal(&self) -> Option<Vec<f64>> {
+        let mut diagonal = self.inner.diagonal()?;
+        diagonal.iter_mut().for_each(|entry| *entry += self.shift);
+        Some(diagonal)
+    }
+
+    fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
+        let shift = self.shift;
+        Ok(self.inner.entries()?.map(|a| {
+            Csr::from_rows(a.dim(), a.rows.nnz() + a.dim(), |i, row| {
+                row.extend(a.rows.row(i));
+                row.push((i as u32, shift));
+            })
+        }))
+    }
+
+    fn internals(&self) -> Internals<'_> {
+        Internals { by_rows: None, ..self.inner.internals() }
+    }
+}

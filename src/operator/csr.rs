@@ -1,0 +1,207 @@
+//! Compressed sparse rows, validated once so that the kernels can trust them.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use super::LinearOperator;
+use crate::error::Error;
+use crate::kernel::parallel;
+use crate::kernel::partition::Partition;
+use crate::kernel::ragged::Ragged;
+use crate::kernel::simd::vectorized;
+
+pub(super) const MAX_DIM: usize = i32::MAX as usize;
+
+/// An integer type for the offsets or columns of a [`Csr`]: 16 to 64 bits, signed or not.
+pub trait Index: sealed::Sealed {}
+
+mod sealed {
+    pub trait Sealed: bytemuck::Pod + Send + Sync {
+        /// A negative index becomes one too large for any matrix.
+        fn position(self) -> usize;
+        fn saturating(position: usize) -> Self;
+    }
+}
+
+macro_rules! index {
+    ($($type:ty),*) => {$(
+        impl Index for $type {}
+
+        impl sealed::Sealed for $type {
+            #[inline(always)]
+            fn position(self) -> usize {
+                usize::try_from(self).unwrap_or(usize::MAX)
+            }
+
+            fn saturating(position: usize) -> Self {
+                Self::try_from(position).unwrap_or(Self::MAX)
+            }
+        }
+    )*};
+}
+index!(u16, i16, u32, i32, u64, i64, usize, isize);
+
+/// Borrows indices of the same width and copies others. One out of range stays out of range.
+pub(super) fn convert<I: Index, Target: Index + Pod>(indices: &[I]) -> Cow<'_, [Target]> {
+    match bytemuck::try_cast_slice(indices) {
+        Ok(same) if size_of::<I>() == size_of::<Target>() => Cow::Borrowed(same),
+        _ => Cow::Owned(parallel::tabulate(indices.len(), indices.len(), |k| {
+            Target::saturating(indices[k].position())
+        })),
+    }
+}
+
+/// A square matrix over your own CSR arrays, with both triangles stored.
+///
+/// ```
+/// // [ 2 -1]
+/// // [-1  2]
+/// let a = spgrad::operator::Csr::new(&[0, 2, 4], &[0, 1, 0, 1], &[2.0, -1.0, -1.0, 2.0])?;
+/// assert!((spgrad::solve(&a, &[0.0, 3.0])?.x[1] - 2.0).abs() < 1e-12);
+/// # Ok::<(), spgrad::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Csr<'a> {
+    /// Offsets ascend from 0; columns strictly ascend in each row and are below the dimension.
+    pub(crate) rows: Ragged<'a>,
+}
+
+impl<'a> Csr<'a> {
+    /// Row `i` has its zero-based `columns` and its `values` at `offsets[i]..offsets[i + 1]`.
+    ///
+    /// Columns may be unsorted and may repeat; repeats add. The arrays are borrowed, unless they
+    /// have to be sorted or the indices converted (to `usize` offsets and 32-bit columns).
+    ///
+    /// # Errors
+    /// If the lengths disagree, the offsets do not ascend from 0, or a column is out of range.
+    pub fn new<Offset: Index, Column: Index>(
+        offsets: &'a [Offset],
+        columns: &'a [Column],
+        values: &'a [f64],
+    ) -> Result<Self, Error> {
+        Self::checked(convert(offsets), convert(columns), values.into())
+    }
+
+    /// Copies whatever is borrowed.
+    pub fn into_owned(self) -> Csr<'static> {
+        Csr { rows: self.rows.into_owned() }
+    }
+
+    pub(super) fn checked(
+        offsets: Cow<'a, [usize]>,
+        columns: Cow<'a, [u32]>,
+        values: Cow<'a, [f64]>,
+    ) -> Result<Self, Error> {
+        let invalid = |cause| Err(Error::InvalidMatrix(cause));
+        let (dim, nnz) = (offsets.len().saturating_sub(1), values.len());
+        if dim > MAX_DIM {
+            return invalid(format!("{dim} rows are more than the limit of {MAX_DIM}"));
+        }
+        if columns.len() != nnz {
+            return invalid(format!("there are {} columns for {nnz} values", columns.len()));
+        }
+        if offsets.first() != Some(&0) || offsets[dim] != nnz || !offsets.is_sorted() {
+            return invalid(format!("the row offsets must ascend from 0 to the {nnz} entries"));
+        }
+        let a = Ragged { offsets, columns, values };
+        let scans = parallel::map(a.shares(), |rows| scan_columns(&a, rows));
+        if let Some(row) = scans.iter().find_map(|scan| scan.err()) {
+            return invalid(format!(
+                "row {row} has a column outside 0..{dim}; indices count from 0, and A is square"
+            ));
+        }
+        if scans.iter().all(|&sorted| sorted == Ok(true)) {
+            return Ok(Self { rows: a });
+        }
+        Ok(Csr::from_rows(dim, nnz, |i, row| row.extend(a.row(i))))
+    }
+
+    /// From `fill(i, list)`, which pushes row `i`'s entries in any order. Repeats add.
+    pub(crate) fn from_rows(
+        dim: usize,
+        entries: usize,
+        fill: impl Fn(usize, &mut Vec<(u32, f64)>) + Sync,
+    ) -> Csr<'static> {
+        let sorted = |i, row: &mut Vec<_>| {
+            fill(i, row);
+            sort_and_merge(row);
+        };
+        Csr { rows: Ragged::build(dim, [entries; 2], || sorted) }
+    }
+
+    pub(crate) fn get(&self, i: usize, j: usize) -> f64 {
+        let found = self.rows.columns(i).binary_search(&(j as u32));
+        found.map_or(0.0, |k| self.rows.values[self.rows.offsets[i] + k])
+    }
+}
+
+/// Whether every row strictly ascends, or else the first row with a column out of range.
+fn scan_columns(a: &Ragged, rows: Range<usize>) -> Result<bool, usize> {
+    let (offsets, columns) = (&a.offsets[rows.start..=rows.end], &*a.columns);
+    let all = &columns[offsets[0]..offsets[rows.len()]];
+    let out_of_range = |columns: &[u32]| {
+        !columns.is_empty()
+            && vectorized!(columns.iter().fold(0, |most, &j| j.max(most))) as usize >= a.height()
+    };
+    if out_of_range(all) {
+        return Err(rows.clone().find(|&i| out_of_range(a.columns(i))).unwrap_or(rows.start));
+    }
+    // Counting descents has no branch per row. Only the start of a row may have one.
+    let later = all.get(1..).unwrap_or_default();
+    let descents = vectorized!(all.iter().zip(later).filter(|(a, b)| a >= b).count());
+    let at_starts = offsets.windows(2).filter(|row| {
+        offsets[0] < row[0] && row[0] < row[1] && columns[row[0] - 1] >= columns[row[0]]
+    });
+    Ok(descents == at_starts.count())
+}
+
+fn sort_and_merge(row: &mut Vec<(u32, f64)>) {
+    if !row.is_sorted_by(|a, b| a.0 < b.0) {
+        row.sort_by_key(|entry| entry.0);
+        row.dedup_by(|next, kept| {
+            let repeats = next.0 == kept.0;
+            if repeats {
+                kept.1 += next.1;
+            }
+            repeats
+        });
+    }
+}
+
+/// y = Ax straight from CSR arrays, in parallel and split by entries.
+pub(super) fn multiply<Offset: Index, Column: Index>(
+    offsets: &[Offset],
+    columns: &[Column],
+    values: &[f64],
+    x: &[f64],
+    y: &mut [f64],
+) {
+    let start = |row: usize| offsets[row].position() - offsets[0].position();
+    Partition::weighted(offsets.len() - 1, start).update(y, |rows, y| {
+        for (row, y) in rows.zip(y) {
+            let span = start(row)..start(row + 1);
+            let entries = columns[span.clone()].iter().zip(&values[span]);
+            *y = entries.fold(0.0, |sum, (column, value)| sum + value * x[column.position()]);
+        }
+    });
+}
+
+impl LinearOperator for Csr<'_> {
+    fn dim(&self) -> usize {
+        self.rows.height()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        multiply(&self.rows.offsets, &self.rows.columns, &self.rows.values, x, y);
+    }
+
+    fn diagonal(&self) -> Option<Vec<f64>> {
+        Some(parallel::tabulate(self.dim(), self.rows.nnz(), |i| self.get(i, i)))
+    }
+
+    fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
+        Ok(Some(Csr { rows: self.rows.view() }))
+    }
+}

@@ -1,0 +1,88 @@
+//! What a method knows of A: the [`LinearOperator`] trait, and ready-made operators.
+//!
+//! ```
+//! use spgrad::{LinearOperator, operator};
+//!
+//! let a = operator::Shifted::new(operator::Diagonal::new([1.0, 2.0]), 10.0);
+//! let mut y = [0.0; 2];
+//! a.apply(&[1.0, 1.0], &mut y);
+//! assert_eq!(y, [11.0, 12.0]);
+//! ```
+
+mod adapters;
+mod csr;
+mod grid;
+pub(crate) mod product;
+pub(crate) mod ranks;
+mod sprs;
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+pub use adapters::{Diagonal, FromFn, Shifted, from_fn};
+pub use csr::{Csr, Index};
+pub use grid::GridLaplacian;
+
+use crate::error::Error;
+
+/// A symmetric linear map x ↦ Ax.
+///
+/// A dimension and a product are enough for every method. The other methods let the solver do
+/// more with an operator that has more to tell.
+pub trait LinearOperator {
+    /// The number of unknowns.
+    fn dim(&self) -> usize;
+
+    /// Overwrites `y` with Ax.
+    ///
+    /// The solver always passes slices of length [`dim`](Self::dim). Like
+    /// [`slice::copy_from_slice`], an implementation may panic on any other length.
+    fn apply(&self, x: &[f64], y: &mut [f64]);
+
+    /// The diagonal of A. It enables Jacobi preconditioning and the row-scaled stop test.
+    fn diagonal(&self) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// The entries of A. They enable the tuned kernels, IC, AMG and Cholesky.
+    ///
+    /// # Errors
+    /// If the stored arrays do not form a square matrix.
+    fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
+        Ok(None)
+    }
+
+    #[doc(hidden)]
+    fn internals(&self) -> Internals<'_> {
+        Internals::default()
+    }
+}
+
+use product::Internals;
+
+macro_rules! forward {
+    ($($pointer:ty),*) => {$(
+        impl<A: LinearOperator + ?Sized> LinearOperator for $pointer {
+            fn dim(&self) -> usize {
+                A::dim(self)
+            }
+
+            fn apply(&self, x: &[f64], y: &mut [f64]) {
+                A::apply(self, x, y);
+            }
+
+            fn diagonal(&self) -> Option<Vec<f64>> {
+                A::diagonal(self)
+            }
+
+            fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
+                A::entries(self)
+            }
+
+            fn internals(&self) -> Internals<'_> {
+                A::internals(self)
+            }
+        }
+    )*};
+}
+forward!(&A, Box<A>, Rc<A>, Arc<A>);

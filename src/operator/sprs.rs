@@ -1,0 +1,51 @@
+//! sprs matrices as operators: CSR or CSC, owned or borrowed, with any index width.
+
+use std::borrow::Cow;
+use std::ops::Deref;
+
+use sprs::{CsMatBase, SpIndex};
+
+use super::csr::{Index, convert, multiply};
+use super::{Csr, LinearOperator};
+use crate::error::Error;
+
+impl<I, Offset, Offsets, Indices, Values> LinearOperator
+    for CsMatBase<f64, I, Offsets, Indices, Values, Offset>
+where
+    I: SpIndex + Index,
+    Offset: SpIndex + Index,
+    Offsets: Deref<Target = [Offset]>,
+    Indices: Deref<Target = [I]>,
+    Values: Deref<Target = [f64]>,
+{
+    fn dim(&self) -> usize {
+        self.rows()
+    }
+
+    fn apply(&self, x: &[f64], y: &mut [f64]) {
+        if self.is_csr() {
+            return multiply(self.indptr().raw_storage(), self.indices(), self.data(), x, y);
+        }
+        y.fill(0.0);
+        for (column, x) in self.outer_iterator().zip(x) {
+            column.iter().for_each(|(row, value)| y[row] += value * x);
+        }
+    }
+
+    fn diagonal(&self) -> Option<Vec<f64>> {
+        Some(self.diag_iter().map(|entry| entry.copied().unwrap_or(0.0)).collect())
+    }
+
+    fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
+        let (rows, columns) = self.shape();
+        if rows != columns {
+            return Err(Error::NotSquare { rows, columns });
+        }
+        let offsets = match self.proper_indptr() {
+            Cow::Borrowed(offsets) => convert(offsets),
+            Cow::Owned(offsets) => convert(&offsets).into_owned().into(),
+        };
+        // A symmetric matrix has the same arrays in CSC as in CSR.
+        Csr::checked(offsets, convert(self.indices()), self.data().into()).map(Some)
+    }
+}

@@ -1,0 +1,162 @@
+//! Groups nodes into aggregates along their strong couplings.
+//!
+//! A node whose strong neighbours are all free founds an aggregate with them. Fixed chunks of the
+//! nodes do that in parallel, and leave the nodes that look across a chunk's edge for afterwards.
+//! Each node that is left joins the neighbour that it depends on most.
+
+use std::ops::Range;
+
+use super::tune;
+use crate::kernel::parallel;
+use crate::kernel::ragged::Ragged;
+
+pub(super) const NONE: u32 = u32::MAX;
+/// A row whose couplings are all below this is solved by the smoother alone.
+const NEGLIGIBLE: f32 = 0.01;
+
+pub(super) struct Aggregates {
+    pub count: usize,
+    /// Each node's aggregate, or [`NONE`].
+    pub of_node: Vec<u32>,
+}
+
+/// Couplings between nodes, with the strong ones negative as in a Laplacian.
+struct Graph<'a> {
+    couplings: &'a Ragged<'a>,
+    /// The strength that each node demands of a strong coupling.
+    demands: Vec<f32>,
+}
+
+impl Graph<'_> {
+    #[inline(always)]
+    fn neighbours(&self, i: usize) -> impl Iterator<Item = (usize, f32)> + Clone {
+        self.couplings.row(i).map(|(j, value)| (j as usize, -value as f32))
+    }
+
+    /// Both ends must find a coupling strong, or a soft node could weld two stiff regions.
+    #[inline(always)]
+    fn strong(&self, i: usize) -> impl Iterator<Item = usize> + Clone {
+        let demand = self.demands[i];
+        let is_strong = move |&(j, strength): &(usize, f32)| strength > demand.max(self.demands[j]);
+        self.neighbours(i).filter(is_strong).map(|(j, _)| j)
+    }
+
+    /// Lets each of `nodes` found an aggregate if it can, labelled by that node. `labels` starts
+    /// at node `first`; returns the nodes that have a strong neighbour outside it.
+    fn found(
+        &self,
+        nodes: impl Iterator<Item = usize>,
+        first: usize,
+        labels: &mut [u32],
+    ) -> Vec<usize> {
+        let mut deferred = Vec::new();
+        for i in nodes {
+            let label = |j: usize| labels.get(j.wrapping_sub(first)).copied();
+            if label(i) != Some(NONE)
+                || self.strong(i).any(|j| label(j).is_some_and(|label| label != NONE))
+            {
+                continue;
+            }
+            if self.strong(i).any(|j| label(j).is_none()) {
+                deferred.push(i);
+            } else if self.strong(i).next().is_some() {
+                self.strong(i).chain([i]).for_each(|j| labels[j - first] = i as u32);
+            }
+        }
+        deferred
+    }
+
+    /// The label of the nearest aggregate along the strongest couplings.
+    fn nearest(&self, mut i: usize, labels: &[u32], weight: impl Fn(usize) -> f32) -> u32 {
+        for _ in 0..8 {
+            let (mut any, mut labelled) = ((0.0, i), (0.0, NONE));
+            for (j, strength) in self.neighbours(i) {
+                let pull = strength * weight(j);
+                if pull > any.0 {
+                    any = (pull, j);
+                }
+                if pull > labelled.0 && labels[j] != NONE {
+                    labelled = (pull, labels[j]);
+                }
+            }
+            if any.0 < NEGLIGIBLE * weight(i) {
+                break;
+            }
+            if labelled.0 >= 0.2 * any.0 {
+                return labelled.1;
+            }
+            i = any.1;
+        }
+        NONE
+    }
+}
+
+pub(super) fn find<const K: usize>(
+    a: &Ragged,
+    block: usize,
+    modes: &[[f64; K]],
+    depth: usize,
+) -> Aggregates {
+    let scalar = block == 1 && K == 1;
+    let condensed = (!scalar).then(|| condense(a, block));
+    let couplings = condensed.as_ref().unwrap_or(a);
+    let threshold = if !scalar {
+        tune("TB", 0.05)
+    } else if depth == 0 {
+        tune("T0", 0.25)
+    } else {
+        tune("T1", 0.1)
+    };
+    let nodes = couplings.height();
+    let demands = parallel::tabulate(nodes, couplings.nnz(), |i| {
+        let strongest = couplings
+            .row(i)
+            .fold(0.0, |most, (_, value)| if -value > most { -value } else { most });
+        ((threshold * strongest) as f32).max(0.1 * NEGLIGIBLE)
+    });
+    let graph = Graph { couplings, demands };
+
+    let mut labels = vec![NONE; nodes];
+    let chunks = parallel::even_ranges(nodes, 1 << (nodes / 100_000).clamp(1, 64).ilog2());
+    let pieces = parallel::split(&mut labels, chunks.iter().map(Range::len));
+    let deferred = parallel::map(chunks.into_iter().zip(pieces), |(chunk, labels)| {
+        graph.found(chunk.clone(), chunk.start, labels)
+    });
+    graph.found(deferred.into_iter().flatten(), 0, &mut labels);
+
+    let mut count = 0;
+    let number = |(i, &label): (usize, &u32)| {
+        count += u32::from(label == i as u32);
+        count.wrapping_sub(1)
+    };
+    let numbers: Vec<_> = labels.iter().enumerate().map(number).collect();
+    let weight = |j: usize| if scalar { modes[j][0].abs() as f32 } else { 1.0 };
+    let of_node = parallel::tabulate(nodes, couplings.nnz(), |i| {
+        let label = if labels[i] == NONE { graph.nearest(i, &labels, weight) } else { labels[i] };
+        numbers.get(label as usize).copied().unwrap_or(NONE)
+    });
+    Aggregates { count: count as usize, of_node }
+}
+
+/// The matrix of the negated norms of the blocks off the diagonal.
+fn condense(a: &Ragged, block: usize) -> Ragged<'static> {
+    let nodes = a.height() / block;
+    Ragged::build(nodes, [a.nnz() / (block * block), a.nnz()], || {
+        let mut place_of = vec![0; nodes];
+        move |node: usize, row: &mut Vec<(u32, f64)>| {
+            for i in node * block..(node + 1) * block {
+                for (j, value) in a.row(i) {
+                    let other = j / block as u32;
+                    let place = &mut place_of[other as usize];
+                    if row.get(*place).is_none_or(|entry| entry.0 != other) {
+                        *place = row.len();
+                        row.push((other, 0.0));
+                    }
+                    row[*place].1 += value * value;
+                }
+            }
+            row.retain(|entry| entry.0 as usize != node);
+            row.iter_mut().for_each(|entry| entry.1 = -entry.1.sqrt());
+        }
+    })
+}

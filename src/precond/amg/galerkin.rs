@@ -1,0 +1,114 @@
+//! The coarse matrix PᵀAP, one aggregate's K rows at a time, with no intermediate matrix.
+
+use bytemuck::Zeroable;
+
+use crate::kernel::ragged::Ragged;
+use crate::kernel::simd::vectorized;
+
+/// A coarse level may have this many times the entries of the level above it.
+const MAX_GROWTH: f64 = 2.0;
+
+/// A sparse row being summed, in dense arrays that are cleared as the row is read.
+struct Accumulator<V> {
+    sums: Vec<V>,
+    seen: Vec<bool>,
+    /// The columns seen, in the first `len` places.
+    columns: Vec<u32>,
+    len: usize,
+}
+
+impl<V: Zeroable + Copy> Accumulator<V> {
+    fn new(width: usize) -> Self {
+        Self {
+            sums: bytemuck::zeroed_vec(width),
+            seen: vec![false; width],
+            columns: vec![0; width + 1],
+            len: 0,
+        }
+    }
+
+    /// Calls `add(sum, value)` for each entry, with the sum in that entry's column.
+    #[inline(always)]
+    fn add<T>(&mut self, entries: impl Iterator<Item = (u32, T)>, add: impl Fn(&mut V, T)) {
+        let (sums, columns, mut len) = (&mut self.sums[..], &mut self.columns[..], self.len);
+        let seen = &mut self.seen[..sums.len()];
+        for (column, value) in entries {
+            // Written in any case and kept only if new, to spare an unpredictable branch.
+            columns[len] = column;
+            len += usize::from(!std::mem::replace(&mut seen[column as usize], true));
+            add(&mut sums[column as usize], value);
+        }
+        self.len = len;
+    }
+
+    #[inline(always)]
+    fn drain(&mut self) -> impl Iterator<Item = (u32, V)> {
+        self.columns[..std::mem::take(&mut self.len)].iter().map(|&column| {
+            self.seen[column as usize] = false;
+            (column, std::mem::replace(&mut self.sums[column as usize], V::zeroed()))
+        })
+    }
+}
+
+struct Worker<'a, const K: usize> {
+    r: &'a Ragged<'a, [f64; K]>,
+    a: &'a Ragged<'a>,
+    p: &'a Ragged<'a, [f64; K]>,
+    ra: Accumulator<[f64; K]>,
+    rap: Accumulator<[[f64; K]; K]>,
+    /// The aggregate whose rows `blocks` holds.
+    current: Option<usize>,
+    blocks: Vec<(u32, [[f64; K]; K])>,
+}
+
+impl<const K: usize> Worker<'_, K> {
+    fn blocks(&mut self, aggregate: usize) -> &[(u32, [[f64; K]; K])] {
+        if self.current.replace(aggregate) != Some(aggregate) {
+            let Self { r, a, p, ra, rap, blocks, .. } = self;
+            vectorized!({
+                for (i, r) in r.row(aggregate) {
+                    ra.add(a.row(i as usize), |sum, a| (0..K).for_each(|k| sum[k] += r[k] * a));
+                }
+                for (j, ra) in ra.drain() {
+                    rap.add(p.row(j as usize), |sum, p| {
+                        (0..K).for_each(|k| (0..K).for_each(|c| sum[k][c] += ra[k] * p[c]));
+                    });
+                }
+                blocks.clear();
+                blocks.extend(rap.drain());
+            });
+        }
+        &self.blocks
+    }
+}
+
+/// RAP for R = Pᵀ, or `None` if a sample of its rows shows that it would fill in.
+pub(super) fn product<const K: usize>(
+    r: &Ragged<[f64; K]>,
+    a: &Ragged,
+    p: &Ragged<[f64; K]>,
+) -> Option<Ragged<'static>> {
+    const SAMPLES: usize = 32;
+    let count = r.height();
+    let worker = || {
+        let (ra, rap) = (Accumulator::new(a.height()), Accumulator::new(count));
+        Worker { r, a, p, ra, rap, current: None, blocks: Vec::new() }
+    };
+    let (mut sampler, sample) = (worker(), (0..count).step_by(count / SAMPLES + 1));
+    let mut lengths: Vec<_> = sample.map(|aggregate| sampler.blocks(aggregate).len()).collect();
+    drop(sampler);
+    // The median, because one dense row says little about the rest.
+    lengths.sort_unstable();
+    let entries = lengths[lengths.len() / 2] * count * K * K;
+    if entries as f64 > MAX_GROWTH * a.nnz() as f64 + 1e5 {
+        return None;
+    }
+    Some(Ragged::build(count * K, [entries, 4 * a.nnz()], || {
+        let mut worker = worker();
+        move |i: usize, row: &mut Vec<_>| {
+            for (aggregate, block) in worker.blocks(i / K) {
+                row.extend((aggregate * K as u32..).zip(block[i % K]));
+            }
+        }
+    }))
+}

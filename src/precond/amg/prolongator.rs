@@ -1,0 +1,146 @@
+//! The interpolation P = (I − ωA)T, where T holds each aggregate's orthonormalised modes.
+//!
+//! P is kept by aggregates: an entry is the K values for one aggregate's K coarse unknowns.
+
+use super::aggregate::{Aggregates, NONE};
+use super::tune;
+use crate::kernel::parallel;
+use crate::kernel::ragged::Ragged;
+use crate::sparse::Rows;
+
+/// P, and the modes on the coarse level.
+pub(super) fn smoothed<const K: usize>(
+    a: &Ragged,
+    block: usize,
+    aggregates: &Aggregates,
+    modes: &[[f64; K]],
+    radius: f64,
+    depth: usize,
+) -> (Ragged<'static, [f64; K]>, Vec<[f64; K]>) {
+    let n = a.height();
+    let expanded: Vec<_> =
+        aggregates.of_node.iter().flat_map(|&label| std::iter::repeat_n(label, block)).collect();
+    let (labels, factors) = (&expanded[..], triangular_factors(&expanded, aggregates.count, modes));
+    let tentative = parallel::tabulate(n, 4 * n * K, |i| {
+        factors.get(labels[i] as usize).map_or([0.0; K], |factor| divide(modes[i], factor))
+    });
+    let omega = tune("OM", 4.0 / 3.0) / radius;
+    let weak = if depth == 0 { tune("F0", 0.1) } else { tune("F1", 0.05) };
+    let p = Ragged::build(n, [a.nnz().min(5 * n), a.nnz()], || {
+        |i: usize, row: &mut Vec<(u32, [f64; K])>| {
+            // A scalar problem moves its weak couplings to the diagonal, in a way that keeps
+            // the mode's product. That keeps P, and so every coarser level, sparse.
+            let pull = |j: u32, value: f64| value * modes[j as usize][0];
+            let (mut cutoff, mut diagonal) = (0.0, 1.0);
+            if K == 1 && block == 1 && modes[i][0] != 0.0 {
+                let others =
+                    a.row(i).filter(|entry| entry.0 as usize != i).map(|(j, value)| pull(j, value));
+                let strongest = others
+                    .clone()
+                    .fold(0.0, |most, pull| if pull.abs() > most { pull.abs() } else { most });
+                let lumped: f64 =
+                    others.map(|pull| if pull.abs() < weak * strongest { pull } else { 0.0 }).sum();
+                if lumped / modes[i][0] > -0.8 {
+                    (cutoff, diagonal) = (weak * strongest, 1.0 + lumped / modes[i][0]);
+                }
+            }
+            let damping = -omega / diagonal;
+            for (j, value) in a.row(i) {
+                let (label, own) = (labels[j as usize], j as usize == i);
+                if label == NONE || !own && pull(j, value).abs() < cutoff {
+                    continue;
+                }
+                let weight = if own { 1.0 - omega } else { damping * value };
+                let term = tentative[j as usize].map(|t| weight * t);
+                match row.iter_mut().rev().find(|entry| entry.0 == label) {
+                    Some(entry) => (0..K).for_each(|k| entry.1[k] += term[k]),
+                    None => row.push((label, term)),
+                }
+            }
+        }
+    });
+    (p, factors.into_flattened())
+}
+
+/// For each aggregate, the R of the QR factorisation of its rows of the modes.
+///
+/// A mode that depends on the earlier ones there gets a zero row.
+fn triangular_factors<const K: usize>(
+    labels: &[u32],
+    count: usize,
+    modes: &[[f64; K]],
+) -> Vec<[[f64; K]; K]> {
+    let mut grams = vec![[[0.0; K]; K]; count];
+    for (&label, mode) in labels.iter().zip(modes) {
+        if let Some(gram) = grams.get_mut(label as usize) {
+            (0..K).for_each(|r| (r..K).for_each(|c| gram[r][c] += mode[r] * mode[c]));
+        }
+    }
+    for gram in &mut grams {
+        for r in 0..K {
+            let whole = gram[r][r];
+            for c in r..K {
+                gram[r][c] -= (0..r).map(|k| gram[k][r] * gram[k][c]).sum::<f64>();
+            }
+            let inverse = if gram[r][r] > 1e-11 * whole { gram[r][r].sqrt().recip() } else { 0.0 };
+            gram[r] = gram[r].map(|entry| entry * inverse);
+        }
+    }
+    grams
+}
+
+/// The row t with tR = `mode`.
+fn divide<const K: usize>(mode: [f64; K], factor: &[[f64; K]; K]) -> [f64; K] {
+    let mut t = [0.0; K];
+    for c in (0..K).filter(|&c| factor[c][c] > 0.0) {
+        t[c] = (mode[c] - (0..c).map(|r| t[r] * factor[r][c]).sum::<f64>()) / factor[c][c];
+    }
+    t
+}
+
+/// PS, entry by entry, where S scales the coarse level to a unit diagonal.
+pub(super) struct Interpolation<'a, const K: usize> {
+    pub p: Ragged<'static, [f64; K]>,
+    pub scale: &'a [f64],
+}
+
+impl<const K: usize> Rows for Interpolation<'_, K> {
+    fn height(&self) -> usize {
+        self.p.height()
+    }
+
+    fn nnz(&self) -> usize {
+        K * self.p.nnz()
+    }
+
+    #[inline(always)]
+    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        for (aggregate, values) in self.p.row(i) {
+            (K * aggregate as usize..)
+                .zip(values)
+                .for_each(|(j, value)| visit(j, value * self.scale[j]));
+        }
+    }
+}
+
+/// The transpose of [`Interpolation`].
+pub(super) struct Restriction<'a, const K: usize> {
+    pub r: Ragged<'static, [f64; K]>,
+    pub scale: &'a [f64],
+}
+
+impl<const K: usize> Rows for Restriction<'_, K> {
+    fn height(&self) -> usize {
+        self.scale.len()
+    }
+
+    fn nnz(&self) -> usize {
+        K * self.r.nnz()
+    }
+
+    #[inline(always)]
+    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        let scale = self.scale[i];
+        self.r.row(i / K).for_each(|(j, values)| visit(j as usize, values[i % K] * scale));
+    }
+}

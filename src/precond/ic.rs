@@ -1,0 +1,161 @@
+//! Incomplete Cholesky without fill: A + σI ≈ LDLᵀ, where L has the pattern of A.
+//!
+//! If a pivot is not positive, σ grows and the factorisation starts again (Manteuffel, 1980).
+//! The rows are cut into parts, and those that touch an earlier part move to the end. The parts
+//! are then independent, and are factored and solved in parallel.
+
+use std::ops::Range;
+
+use super::Preconditioner;
+use crate::kernel::parallel;
+use crate::kernel::partition::Partition;
+use crate::kernel::ragged::Ragged;
+use crate::kernel::vector::combine;
+use crate::sparse::ordering::Permutation;
+
+const SMALLEST_PIVOT: f64 = 1e-7;
+const FIRST_SHIFT: f64 = 1e-3;
+
+pub(crate) struct Ic {
+    order: Permutation,
+    /// The independent parts. The rows after them couple them.
+    parts: Partition,
+    partition: Partition,
+    /// L below its unit diagonal.
+    lower: Ragged<'static, f32>,
+    inverse_pivots: Vec<f64>,
+    work: Vec<f64>,
+    shift: f64,
+}
+
+impl Ic {
+    /// `a` has a unit diagonal. `None` if no shift helps, as when entries overflow.
+    pub(crate) fn new(a: &Ragged) -> Option<Self> {
+        let n = a.height();
+        let (order, parts) = dissect(a);
+        let lower = Ragged::build(n, [a.nnz() / 2, a.nnz()], || {
+            |i, row: &mut Vec<_>| {
+                let renumber = |(j, value)| (order.new_of_old[j as usize], value);
+                let entries = a.row(order.old_of_new[i] as usize).map(renumber);
+                row.extend(entries.filter(|&(j, value)| (j as usize) < i && value != 0.0));
+                row.sort_unstable_by_key(|entry| entry.0);
+            }
+        });
+        let shifts = std::iter::successors(Some(0.0), |shift| Some(FIRST_SHIFT.max(3.0 * shift)));
+        let (shift, (values, inverse_pivots)) =
+            shifts.take(30).find_map(|shift| Some((shift, factorize(&lower, &parts, shift)?)))?;
+        let values = values.into_iter().map(|value| value as f32).collect();
+        Some(Self {
+            order,
+            parts: Partition::of_parts(&parts),
+            partition: Partition::uniform(n, 0),
+            lower: Ragged { offsets: lower.offsets, columns: lower.columns, values },
+            inverse_pivots,
+            work: vec![0.0; n],
+            shift,
+        })
+    }
+
+    /// σ, relative to the diagonal.
+    pub(crate) fn shift(&self) -> f64 {
+        self.shift
+    }
+}
+
+/// As many parts as leave at most a tenth of the rows between them.
+fn dissect(a: &Ragged) -> (Permutation, Vec<Range<usize>>) {
+    let n = a.height();
+    let lowest = parallel::tabulate(n, a.nnz(), |i| {
+        a.columns(i).iter().fold(i, |low, &j| low.min(j as usize))
+    });
+    let between = |part: &Range<usize>| part.clone().filter(|&i| lowest[i] < part.start).count();
+    let counts = [32, 16, 8, 4, 2].into_iter().filter(|count| count * 20_000 <= a.nnz());
+    let mut cuts = counts.map(|count| parallel::even_ranges(n, count));
+    let cuts = cuts.find(|cuts| cuts.iter().map(between).sum::<usize>() <= n / 10);
+    let (mut order, mut last, mut parts) = (Vec::with_capacity(n), Vec::new(), Vec::new());
+    for cut in cuts.unwrap_or_else(|| parallel::even_ranges(n, 1)) {
+        let start = order.len();
+        for i in cut.clone() {
+            if lowest[i] < cut.start { &mut last } else { &mut order }.push(i as u32);
+        }
+        parts.push(start..order.len());
+    }
+    order.extend(last);
+    (Permutation::new(order), parts)
+}
+
+/// The values of L and D⁻¹, or `None` on breakdown.
+fn factorize(lower: &Ragged, parts: &[Range<usize>], shift: f64) -> Option<(Vec<f64>, Vec<f64>)> {
+    let (mut values, mut inverses) = (lower.values.to_vec(), vec![0.0; lower.height()]);
+    let entries = parts.iter().map(|part| lower.offsets[part.end] - lower.offsets[part.start]);
+    let pieces = parallel::split(&mut values, entries).into_iter();
+    let pieces = pieces.zip(parallel::split(&mut inverses, parts.iter().map(Range::len)));
+    let done = parallel::map(parts.iter().zip(pieces), |(part, (values, inverses))| {
+        eliminate(lower, part.start, part.clone(), shift, values, inverses)
+    });
+    done.into_iter().collect::<Option<()>>()?;
+    let last = parts.last()?.end..lower.height();
+    eliminate(lower, 0, last, shift, &mut values, &mut inverses)?;
+    Some((values, inverses))
+}
+
+/// Factors `rows`, which need no row before `first`. Both arrays start at that row.
+fn eliminate(
+    lower: &Ragged,
+    first: usize,
+    rows: Range<usize>,
+    shift: f64,
+    values: &mut [f64],
+    inverse_pivots: &mut [f64],
+) -> Option<()> {
+    let span = |i: usize| {
+        lower.offsets[i] - lower.offsets[first]..lower.offsets[i + 1] - lower.offsets[first]
+    };
+    // Row i of LD, spread out.
+    let mut scaled = vec![0.0; inverse_pivots.len()];
+    for i in rows {
+        let mut pivot = 1.0 + shift;
+        for (k, &j) in span(i).zip(lower.columns(i)) {
+            let j = j as usize;
+            let earlier = lower.columns(j).iter().zip(&values[span(j)]);
+            let entry =
+                earlier.fold(values[k], |entry, (&m, l)| entry - scaled[m as usize - first] * l);
+            scaled[j - first] = entry;
+            values[k] = entry * inverse_pivots[j - first];
+            pivot -= entry * values[k];
+        }
+        lower.columns(i).iter().for_each(|&j| scaled[j as usize - first] = 0.0);
+        inverse_pivots[i - first] = (pivot > SMALLEST_PIVOT).then(|| pivot.recip())?;
+    }
+    Some(())
+}
+
+impl Preconditioner for Ic {
+    fn apply(&mut self, r: &[f64], z: &mut [f64]) {
+        let Self { order, parts, lower, inverse_pivots, .. } = self;
+        // `y` starts at row `first`.
+        let forward = |rows: Range<usize>, first: usize, y: &mut [f64]| {
+            for i in rows {
+                let less =
+                    |sum: f64, (j, l): (u32, f32)| sum - f64::from(l) * y[j as usize - first];
+                y[i - first] = lower.row(i).fold(r[order.old_of_new[i] as usize], less);
+            }
+        };
+        let backward = |rows: Range<usize>, first: usize, y: &mut [f64]| {
+            for i in rows.rev() {
+                let solved = y[i - first];
+                lower.row(i).for_each(|(j, l)| y[j as usize - first] -= f64::from(l) * solved);
+            }
+        };
+        let (y, last) = (&mut self.work[..], parts.len()..r.len());
+        parts.update_chunks(&mut y[..last.start], |rows, y| forward(rows.clone(), rows.start, y));
+        forward(last.clone(), 0, y);
+        self.partition
+            .update(&mut *y, |rows, y| combine(y, &inverse_pivots[rows], |y, inverse| y * inverse));
+        backward(last.clone(), 0, y);
+        parts.update_chunks(&mut y[..last.start], |rows, y| backward(rows.clone(), rows.start, y));
+        self.partition.update(z, |rows, z| {
+            z.iter_mut().zip(&order.new_of_old[rows]).for_each(|(z, &i)| *z = y[i as usize]);
+        });
+    }
+}

@@ -1,0 +1,260 @@
+//! What a solve hands back.
+
+use std::fmt;
+use std::time::Duration;
+
+/// Why a solve stopped. It displays in snake case, as in `max_iterations`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The residual, recomputed from the user's A, b and x, meets the tolerance.
+    Converged,
+    /// The iteration limit was reached.
+    MaxIterations,
+    /// The time limit was reached.
+    MaxTime,
+    /// Going on from the true residual no longer helps.
+    Stagnated,
+    /// A has a direction of negative curvature and one of positive curvature.
+    NotPositiveDefinite,
+    /// The preconditioner gave rᵀM⁻¹r ≤ 0.
+    IndefinitePreconditioner,
+    /// A is singular to working precision, and b is not in its range.
+    Singular,
+    /// A NaN or an infinity arose.
+    NotFinite,
+    /// The callback stopped the solve.
+    Interrupted,
+}
+
+impl Status {
+    pub(crate) fn advice(self) -> Option<&'static str> {
+        Some(match self {
+            Self::Converged => return None,
+            Self::MaxIterations => "raise the iteration limit, or use a stronger preconditioner",
+            Self::MaxTime => "raise the time limit, or use a stronger preconditioner",
+            Self::Stagnated => {
+                "the residual has stopped falling, most likely at the level of rounding; loosen the tolerance"
+            }
+            Self::NotPositiveDefinite => {
+                "the matrix is indefinite, not positive definite; use a solver for such matrices, such as MINRES"
+            }
+            Self::IndefinitePreconditioner => {
+                "the preconditioner is not positive definite; check it, or use another"
+            }
+            Self::Singular => {
+                "the matrix is singular to working precision and the system is inconsistent; fix an unknown, or remove the null-space part of b"
+            }
+            Self::NotFinite => {
+                "a NaN or an infinity arose; check the operator and the preconditioner, and that x fits a double"
+            }
+            Self::Interrupted => "the solve was interrupted; start from this x to resume",
+        })
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Converged => "converged",
+            Self::MaxIterations => "max_iterations",
+            Self::MaxTime => "max_time",
+            Self::Stagnated => "stagnated",
+            Self::NotPositiveDefinite => "not_positive_definite",
+            Self::IndefinitePreconditioner => "indefinite_preconditioner",
+            Self::Singular => "singular",
+            Self::NotFinite => "not_finite",
+            Self::Interrupted => "interrupted",
+        })
+    }
+}
+
+/// One iterate, as the callback and the history see it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Progress {
+    pub(crate) iteration: usize,
+    pub(crate) matvecs: usize,
+    pub(crate) relative_residual: f64,
+    pub(crate) step: f64,
+    pub(crate) elapsed: Duration,
+}
+
+impl Progress {
+    /// The steps taken so far.
+    pub fn iteration(&self) -> usize {
+        self.iteration
+    }
+
+    /// The products with A so far.
+    pub fn matvecs(&self) -> usize {
+        self.matvecs
+    }
+
+    /// ‖b − Ax‖ / ‖b‖ by the method's recurrence, which can drift from the true value.
+    pub fn relative_residual(&self) -> f64 {
+        self.relative_residual
+    }
+
+    /// The step length α that led here, on the preconditioned system. Zero at the start.
+    pub fn step(&self) -> f64 {
+        self.step
+    }
+
+    /// The time since the solve began.
+    pub fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+}
+
+/// How a solve went.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Report {
+    pub(crate) status: Status,
+    pub(crate) method: String,
+    pub(crate) preconditioner: &'static str,
+    pub(crate) choice: Option<String>,
+    pub(crate) iterations: usize,
+    pub(crate) matvecs: usize,
+    pub(crate) residual: f64,
+    pub(crate) relative_residual: f64,
+    pub(crate) eigenvalue_range: Option<(f64, f64)>,
+    pub(crate) setup_time: Duration,
+    pub(crate) solve_time: Duration,
+    pub(crate) threads: usize,
+    pub(crate) storage: &'static str,
+    pub(crate) bytes_per_iteration: Option<usize>,
+    pub(crate) notes: Vec<String>,
+    pub(crate) warning: Option<String>,
+    pub(crate) history: Vec<Progress>,
+}
+
+impl Report {
+    /// Why the solve stopped.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// The cause of a failure, and what to try. `None` if the solve converged.
+    pub fn advice(&self) -> Option<&str> {
+        self.status.advice()
+    }
+
+    /// The method that ran last, with any parameters that were set; `custom` for your own rule.
+    pub fn method(&self) -> &str {
+        &self.method
+    }
+
+    /// The preconditioner that ran last; `custom` for your own.
+    pub fn preconditioner(&self) -> &str {
+        self.preconditioner
+    }
+
+    /// What the automatic choice took and why, in a line. `None` if nothing was left to it.
+    pub fn choice(&self) -> Option<&str> {
+        self.choice.as_deref()
+    }
+
+    /// The steps taken.
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// The products with A, including those for checks and estimates, but none inside a
+    /// preconditioner.
+    pub fn matvecs(&self) -> usize {
+        self.matvecs
+    }
+
+    /// ‖b − Ax‖₂, recomputed for the returned x.
+    pub fn residual(&self) -> f64 {
+        self.residual
+    }
+
+    /// ‖b − Ax‖₂ / ‖b‖₂, recomputed for the returned x; zero if b = 0.
+    pub fn relative_residual(&self) -> f64 {
+        self.relative_residual
+    }
+
+    /// The least and greatest eigenvalue of M⁻¹A that the iteration saw, both inside the true
+    /// range: Ritz values for CG, Rayleigh quotients for a gradient rule.
+    pub fn eigenvalue_range(&self) -> Option<(f64, f64)> {
+        self.eigenvalue_range
+    }
+
+    /// The ratio of the [`eigenvalue_range`](Self::eigenvalue_range): a lower bound on the
+    /// condition number of M⁻¹A.
+    pub fn condition_estimate(&self) -> Option<f64> {
+        self.eigenvalue_range.map(|(least, greatest)| greatest / least)
+    }
+
+    /// The time that building or last updating the solver took.
+    pub fn setup_time(&self) -> Duration {
+        self.setup_time
+    }
+
+    /// The time of this solve, including any set-up that the automatic choice did during it.
+    pub fn solve_time(&self) -> Duration {
+        self.solve_time
+    }
+
+    /// The most threads that the solver may use.
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// The storage format: `stencil`, `diagonals`, `blocks`, `sliced` or `matrix-free`.
+    pub fn storage(&self) -> &str {
+        self.storage
+    }
+
+    /// The memory traffic of one iteration, by a model. Given for CG on a stored matrix with
+    /// Jacobi or no preconditioner.
+    pub fn bytes_per_iteration(&self) -> Option<usize> {
+        self.bytes_per_iteration
+    }
+
+    /// What the solver did unasked, such as a change of sign or a shift of the diagonal.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// Set when the residual is small but the error in x may still be large.
+    pub fn warning(&self) -> Option<&str> {
+        self.warning.as_deref()
+    }
+
+    /// The start and every iterate after it. Empty unless the history was asked for.
+    pub fn history(&self) -> &[Progress] {
+        &self.history
+    }
+}
+
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { status, iterations, method, preconditioner, relative_residual, .. } = self;
+        let plural = if *iterations == 1 { "" } else { "s" };
+        write!(f, "{status} after {iterations} iteration{plural} of {method}")?;
+        if *preconditioner != "none" {
+            write!(f, " with {preconditioner}")?;
+        }
+        write!(f, ", relative residual {relative_residual:.2e}")
+    }
+}
+
+/// An x, and the report of the solve that found it.
+#[derive(Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Solution {
+    /// The solution, or the best attempt at it.
+    pub x: Vec<f64>,
+    /// How the solve went.
+    pub report: Report,
+}
+
+impl fmt::Debug for Solution {
+    /// Leaves out the values, which would bury the report when an error is unwrapped.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let x = format_args!("[{} values]", self.x.len());
+        f.debug_struct("Solution").field("x", &x).field("report", &self.report).finish()
+    }
+}

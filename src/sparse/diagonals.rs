@@ -1,0 +1,274 @@
+//! Storage for grids: half of the diagonals, and no indices.
+//!
+//! Where the coefficients take few distinct values, each run of 16 rows holds only indices into a
+//! small table, and the matrix costs almost no memory traffic at all.
+
+use std::ops::Range;
+
+use super::{Footprint, MainDiagonal, Rows, Stored};
+use crate::kernel::memory::Buffer;
+use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
+use crate::kernel::parallel;
+use crate::kernel::partition::Partition;
+use crate::kernel::simd::vectorized;
+use crate::kernel::wavefront::Window;
+use crate::operator::product::{Product, RowProduct};
+
+const LANES: usize = 16;
+/// With more streams than this the hardware prefetcher loses track.
+const MAX_BANDS: usize = 16;
+/// Rows that share a table.
+const SECTION: usize = 1 << 15;
+const MAX_TABLE: usize = 512;
+
+pub(super) struct Diagonals<T> {
+    partition: Partition,
+    main: MainDiagonal,
+    /// The stored diagonals, each at a signed distance from the main one.
+    terms: Vec<Term>,
+    values: Values<T>,
+    reach: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Term {
+    offset: isize,
+    /// Row i's coefficient is at `start + i` in the bands, which are padded with zeros so that
+    /// every i below the dimension, rounded up to whole packs, is in range.
+    start: usize,
+}
+
+enum Values<T> {
+    /// Diagonal −k is stored by rows. Diagonal +k is the same numbers, k places on.
+    Bands(Buffer<T>),
+    Tables(Vec<Table<T>>),
+}
+
+struct Table<T> {
+    packs: Buffer<T>,
+    /// For each run of rows and each term, where in `packs` its coefficients start.
+    starts: Vec<u16>,
+}
+
+impl<T: Real> Diagonals<T> {
+    /// `None` unless the entries lie on a few, well-filled diagonals.
+    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Option<Self> {
+        let n = a.height();
+        let mut distances = vec![0; usize::from(main == MainDiagonal::Stored)];
+        let mut rows: Vec<_> = (0..n).step_by(n / 61 + 1).collect();
+        // A sample of rows nearly always shows every diagonal; filling finds any that it missed.
+        let (bands, stride) = loop {
+            for &i in &rows {
+                a.visit(i, |j, _| distances.extend((j < i).then(|| i - j)));
+            }
+            distances.sort_unstable();
+            distances.dedup();
+            if distances.len() > MAX_BANDS || distances.len() * n > a.nnz() {
+                return None;
+            }
+            let stride = (n + distances.last().unwrap_or(&0)).next_multiple_of(512) + 3 * LANES;
+            match fill(a, &distances, stride) {
+                Ok(bands) => break (bands, stride),
+                Err(missed) => rows = missed,
+            }
+        };
+        let mut terms = Vec::new();
+        for (band, &distance) in distances.iter().enumerate() {
+            terms.push(Term { offset: -(distance as isize), start: band * stride });
+            if distance > 0 {
+                terms.push(Term { offset: distance as isize, start: band * stride + distance });
+            }
+        }
+        let tables = (n > SECTION / 4).then(|| tabulate(&bands, &terms, n)).flatten();
+        Some(Self {
+            partition: Partition::uniform(n, terms.len() / 3),
+            main,
+            values: tables.map_or(Values::Bands(bands), Values::Tables),
+            terms,
+            reach: distances.last().copied().unwrap_or(0),
+        })
+    }
+
+    /// `coefficients(run, k, term)` gives term k's values on the given run of this block's rows.
+    #[inline(always)]
+    fn multiply(
+        &self,
+        rows: Range<usize>,
+        x: Window<T>,
+        y: &mut [T],
+        coefficients: impl Fn(usize, usize, Term) -> Pack<T, LANES>,
+    ) {
+        let (first, unit) = (rows.start - x.first, self.main == MainDiagonal::Unit);
+        macro_rules! run {
+            ($run:expr, |$at:ident| $load:expr) => {{
+                let $at = (first + $run * LANES) as isize;
+                let mut sum = if unit { $load } else { Pack::ZERO };
+                for (k, &term) in self.terms.iter().enumerate() {
+                    one_pack_at_a_time();
+                    let $at = $at + term.offset;
+                    sum += coefficients($run, k, term) * $load;
+                }
+                sum.0
+            }};
+        }
+        let (runs, rest) = y.as_chunks_mut::<LANES>();
+        let whole = runs.len();
+        if first >= self.reach && first + rows.len() + self.reach <= x.values.len() {
+            for (run, y) in runs.iter_mut().take(rows.len() / LANES).enumerate() {
+                // SAFETY: no offset exceeds the reach, and the test above leaves that margin.
+                *y = run!(run, |at| unsafe { Pack::read(x.values, at as usize) });
+            }
+        } else {
+            for (run, y) in runs.iter_mut().enumerate() {
+                *y = run!(run, |at| Pack::padded(x.values, at));
+            }
+        }
+        if !rest.is_empty() {
+            rest.copy_from_slice(&run!(whole, |at| Pack::padded(x.values, at))[..rest.len()]);
+        }
+    }
+}
+
+/// The bands, or else some rows that have an entry on none of them.
+fn fill<T: Real>(
+    a: &impl Rows,
+    distances: &[usize],
+    stride: usize,
+) -> Result<Buffer<T>, Vec<usize>> {
+    let mut bands = Buffer::new(distances.len() * stride);
+    let shares = parallel::shares(a.height(), a.nnz());
+    let mut pieces: Vec<_> = shares.iter().map(|_| Vec::new()).collect();
+    for band in bands.chunks_mut(stride) {
+        let split = parallel::split(band, shares.iter().map(Range::len));
+        pieces.iter_mut().zip(split).for_each(|(bands, piece)| bands.push(piece));
+    }
+    let missed = parallel::map(shares.into_iter().zip(pieces), |(rows, mut bands)| {
+        let mut missed = Vec::new();
+        for i in rows.clone() {
+            a.visit(i, |j, value| {
+                if j <= i {
+                    match distances.iter().position(|&distance| distance == i - j) {
+                        Some(band) => bands[band][i - rows.start] = T::of(value),
+                        None if j < i => missed.push(i),
+                        None => {}
+                    }
+                }
+            });
+            if missed.len() > 4 * MAX_BANDS {
+                break;
+            }
+        }
+        missed
+    });
+    let missed = missed.concat();
+    if missed.is_empty() { Ok(bands) } else { Err(missed) }
+}
+
+/// One table for each section of rows, unless some section has too many distinct packs.
+fn tabulate<T: Real>(bands: &[T], terms: &[Term], n: usize) -> Option<Vec<Table<T>>> {
+    const SLOTS: usize = 4 * MAX_TABLE;
+    let section = |first: usize| {
+        let (mut packs, mut starts) = (Vec::<T>::new(), Vec::new());
+        let mut slots = [None::<u16>; SLOTS];
+        for i in (first..n.min(first + SECTION)).step_by(LANES) {
+            for term in terms {
+                let pack = &bands[term.start + i..][..LANES];
+                let holds = |start: u16| packs[start.into()..][..LANES] == *pack;
+                let above = starts.len().checked_sub(terms.len()).map(|k| starts[k]);
+                if let Some(start) = above.filter(|&start| holds(start)) {
+                    starts.push(start);
+                    continue;
+                }
+                let stir = |hash: u64, value: &T| {
+                    (hash.rotate_left(23) ^ value.widen().to_bits())
+                        .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+                };
+                let home = (pack.iter().fold(0, stir) >> 53) as usize;
+                let slot = (home..)
+                    .map(|slot| slot % SLOTS)
+                    .find(|&slot| slots[slot].is_none_or(holds))?;
+                if slots[slot].is_none() && packs.len() == MAX_TABLE * LANES {
+                    return None;
+                }
+                starts.push(*slots[slot].get_or_insert_with(|| {
+                    packs.extend_from_slice(pack);
+                    (packs.len() - LANES) as u16
+                }));
+            }
+        }
+        let mut aligned = Buffer::new(packs.len());
+        aligned.copy_from_slice(&packs);
+        Some(Table { packs: aligned, starts })
+    };
+    parallel::map((0..n).step_by(SECTION), section).into_iter().collect()
+}
+
+impl<T: Real> RowProduct<T> for Diagonals<T> {
+    fn product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]) {
+        let first = rows.start;
+        assert!(
+            first.is_multiple_of(LANES)
+                && rows.end <= self.partition.len()
+                && y.len() == rows.len()
+        );
+        match &self.values {
+            Values::Bands(bands) => {
+                let bands = &**bands;
+                vectorized!(self.multiply(
+                    rows,
+                    x,
+                    y,
+                    #[inline(always)]
+                    // SAFETY: see `Term::start`; the rows are inside the matrix.
+                    |run, _, term| unsafe { Pack::read(bands, term.start + first + run * LANES) },
+                ));
+            }
+            Values::Tables(tables) => {
+                let (table, width) = (&tables[first / SECTION], self.terms.len());
+                let starts = &table.starts[first % SECTION / LANES * width..];
+                let (starts, packs) =
+                    (&starts[..rows.len().div_ceil(LANES) * width], &*table.packs);
+                vectorized!(self.multiply(
+                    rows,
+                    x,
+                    y,
+                    #[inline(always)]
+                    // SAFETY: `starts` was cut to these runs, and holds only starts of whole packs.
+                    |run, k, _| unsafe {
+                        Pack::read(packs, (*starts.get_unchecked(run * width + k)).into())
+                    },
+                ));
+            }
+        }
+    }
+
+    fn reach(&self) -> usize {
+        self.reach
+    }
+}
+
+impl<T: Real> Product<T> for Diagonals<T> {
+    fn partition(&self) -> &Partition {
+        &self.partition
+    }
+
+    fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
+        Some(self)
+    }
+}
+
+impl<T: Real> Stored<T> for Diagonals<T> {
+    fn footprint(&self) -> Footprint {
+        let places = self.terms.len() * self.partition.len();
+        match &self.values {
+            Values::Bands(bands) => Footprint {
+                name: "diagonals",
+                bytes: size_of_val(&**bands),
+                work: 0.3 * places as f64,
+            },
+            Values::Tables(_) => {
+                Footprint { name: "stencil", bytes: 2 * places / LANES, work: 0.15 * places as f64 }
+            }
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! The change of variables between the user's system and the one that a method iterates on.
+//!
+//! The working matrix is Â = φ·SΠAΠᵀS for a permutation Π, a diagonal S and a number φ. Scaling to
+//! a unit diagonal makes Jacobi preconditioning free, and φ carries the sign and the units.
+
+use std::ops::Range;
+
+use super::Rows;
+use super::ordering::Permutation;
+use crate::kernel::memory::prefetch;
+use crate::kernel::parallel;
+use crate::kernel::partition::Partition;
+use crate::kernel::ragged::Ragged;
+use crate::kernel::vector::{largest, normalizer, scale};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Frame {
+    pub order: Option<Permutation>,
+    /// S in the working order, with 0 for an empty row; the identity if absent.
+    pub scale: Option<Vec<f64>>,
+    pub factor: f64,
+}
+
+impl Frame {
+    /// The frame in which a matrix with this diagonal, of one sign, has a unit diagonal.
+    pub(crate) fn unit_diagonal(
+        diagonal: &[f64],
+        largest: f64,
+        order: Option<Permutation>,
+    ) -> Self {
+        // With the exponent's parity in φ, doubling A changes no bit of Â.
+        let odd_exponent = largest.to_bits() >> 52 & 1 == 1;
+        let factor = largest.signum() * if odd_exponent { 1.0 } else { 0.5 };
+        let mut frame = Self { order, scale: None, factor };
+        frame.scale = Some(parallel::tabulate(diagonal.len(), 4 * diagonal.len(), |i| {
+            let entry = factor * diagonal[frame.original(i)];
+            if entry > 0.0 { entry.sqrt().recip() } else { 0.0 }
+        }));
+        frame
+    }
+
+    /// The user's index of working row `i`.
+    #[inline(always)]
+    pub(crate) fn original(&self, i: usize) -> usize {
+        self.order.as_ref().map_or(i, |order| order.old_of_new[i] as usize)
+    }
+
+    /// The working index of the user's row `i`.
+    #[inline(always)]
+    pub(crate) fn working(&self, i: usize) -> usize {
+        self.order.as_ref().map_or(i, |order| order.new_of_old[i] as usize)
+    }
+
+    #[inline(always)]
+    pub(crate) fn scale(&self, i: usize) -> f64 {
+        self.scale.as_ref().map_or(1.0, |scale| scale[i])
+    }
+
+    /// Writes u·SΠ(`unit`·r) and returns u, the power of two that brings its entries near 1.
+    ///
+    /// `agree` turns this process's largest entry into the largest of all.
+    pub(crate) fn enter(
+        &self,
+        partition: &Partition,
+        r: &[f64],
+        unit: f64,
+        out: &mut [f64],
+        agree: impl FnOnce(f64) -> f64,
+    ) -> f64 {
+        let fill = |rows: Range<usize>, out: &mut [f64]| {
+            rows.zip(&mut *out)
+                .for_each(|(i, out)| *out = unit * r[self.original(i)] * self.scale(i));
+            [largest(out)]
+        };
+        let [most] = partition.fold(&mut *out, fill, f64::max);
+        let second_unit = normalizer(agree(most));
+        partition.update(out, |_, out| scale(second_unit, out));
+        second_unit
+    }
+
+    /// Adds the user's `rows` of φΠᵀSd to x, undoing the two units of [`enter`](Self::enter).
+    pub(crate) fn leave(
+        &self,
+        rows: Range<usize>,
+        d: impl Fn(usize) -> f64,
+        units: [f64; 2],
+        x: &mut [f64],
+    ) {
+        let (inner, outer) = (units[1].recip(), self.factor / units[0]);
+        for (i, x) in rows.zip(x) {
+            let i = self.working(i);
+            *x += d(i) * inner * self.scale(i) * outer;
+        }
+    }
+
+    /// Â, computed entry by entry from A.
+    pub(crate) fn rows<'a>(&'a self, a: &'a Ragged) -> Framed<'a> {
+        Framed { frame: self, a }
+    }
+
+    /// Â as a matrix of its own, which borrows A's pattern if it can. Rows may be unsorted.
+    pub(crate) fn matrix<'a>(&self, a: &'a Ragged) -> Ragged<'a> {
+        if self.order.is_none() {
+            return a.view().map_values(|i, j, value| self.entry(i, j, value));
+        }
+        let rows = self.rows(a);
+        Ragged::build(a.height(), [a.nnz(); 2], || {
+            |i, row: &mut Vec<_>| rows.visit(i, |j, value| row.push((j as u32, value)))
+        })
+    }
+
+    /// Symmetric in i and j to the last bit.
+    #[inline(always)]
+    fn entry(&self, i: usize, j: usize, value: f64) -> f64 {
+        self.factor * value * (self.scale(i) * self.scale(j))
+    }
+}
+
+pub(crate) struct Framed<'a> {
+    frame: &'a Frame,
+    a: &'a Ragged<'a>,
+}
+
+impl Rows for Framed<'_> {
+    fn height(&self) -> usize {
+        self.a.height()
+    }
+
+    fn nnz(&self) -> usize {
+        self.a.nnz()
+    }
+
+    #[inline(always)]
+    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        let Self { frame, a } = self;
+        let Some(order) = &frame.order else {
+            return a.visit(i, |j, value| visit(j, frame.entry(i, j, value)));
+        };
+        // The rows come from all over A, but which ones come next is known.
+        let (offsets, columns, values) = (&*a.offsets, &*a.columns, &*a.values);
+        let ahead = |by: usize| order.old_of_new[(i + by).min(a.height() - 1)] as usize;
+        prefetch(offsets, ahead(16));
+        let next = offsets[ahead(8)];
+        prefetch(columns, next);
+        prefetch(values, next);
+        prefetch(values, next + 7);
+        a.visit(ahead(0), |old, value| {
+            let j = order.new_of_old[old] as usize;
+            visit(j, frame.entry(i, j, value));
+        });
+    }
+}

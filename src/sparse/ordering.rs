@@ -1,0 +1,82 @@
+//! Renumbers a matrix whose rows reach all over the vector.
+
+use crate::kernel::memory::{self, prefetch};
+use crate::kernel::partition::BLOCK;
+use crate::kernel::ragged::Ragged;
+
+/// Below this many rows a vector fits the L2 cache, and any numbering is as good as another.
+const SMALL: usize = 60_000;
+/// Cache lines of x per row above which a numbering counts as poor. A banded one needs under 1.
+const POOR: f64 = 2.0;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Permutation {
+    pub old_of_new: Vec<u32>,
+    pub new_of_old: Vec<u32>,
+}
+
+impl Permutation {
+    pub(crate) fn new(old_of_new: Vec<u32>) -> Self {
+        let mut new_of_old = memory::zeroed(old_of_new.len());
+        for (new, &old) in old_of_new.iter().enumerate() {
+            new_of_old[old as usize] = new as u32;
+        }
+        Self { old_of_new, new_of_old }
+    }
+}
+
+/// A better numbering that keeps each `block` of unknowns together, if one is worth having.
+pub(crate) fn improve(a: &Ragged, block: usize) -> Option<Permutation> {
+    if a.height() < SMALL || lines_per_row(a) < POOR {
+        return None;
+    }
+    breadth_first(a, block).map(Permutation::new)
+}
+
+/// The cache lines of x that a block of rows touches, per row, on a sample of blocks.
+fn lines_per_row(a: &Ragged) -> f64 {
+    const SAMPLES: usize = 8;
+    let lines_from = |first: usize| {
+        let columns = (first..first + BLOCK).flat_map(|i| a.columns(i).iter().take(32));
+        let mut lines: Vec<_> = columns.map(|column| column / 8).collect();
+        lines.sort_unstable();
+        lines.dedup();
+        lines.len()
+    };
+    let lines: usize = (0..SAMPLES).map(|k| lines_from(a.height() / SAMPLES * k)).sum();
+    lines as f64 / (SAMPLES * BLOCK) as f64
+}
+
+/// Cuthill and McKee's ordering without its sort by degree, which does nothing for the cache.
+///
+/// Gives up where the front grows to a good part of the graph: such a graph has no narrow band.
+fn breadth_first(a: &Ragged, block: usize) -> Option<Vec<u32>> {
+    let (offsets, columns) = (&*a.offsets, &*a.columns);
+    let (nodes, size) = (a.height() / block, block as u32);
+    let mut seen = vec![false; nodes];
+    let mut queue = memory::zeroed::<u32>(nodes + 1);
+    let (mut head, mut tail) = (0, 0);
+    for root in 0..nodes {
+        if std::mem::replace(&mut seen[root], true) {
+            continue;
+        }
+        queue[tail] = root as u32;
+        tail += 1;
+        while head < tail {
+            if tail - head > nodes / 8 {
+                return None;
+            }
+            let row_ahead = |by: usize| queue[(head + by).min(tail - 1)] as usize * block;
+            prefetch(offsets, row_ahead(24));
+            prefetch(columns, offsets[row_ahead(12)]);
+            for &column in a.columns(row_ahead(0)) {
+                let node = if block == 1 { column } else { column / size };
+                // Written in any case and kept only if new, to spare an unpredictable branch.
+                queue[tail] = node;
+                tail += usize::from(!std::mem::replace(&mut seen[node as usize], true));
+            }
+            head += 1;
+        }
+    }
+    Some(queue[..nodes].iter().flat_map(|node| node * size..(node + 1) * size).collect())
+}

@@ -1,0 +1,260 @@
+//! Storage for any matrix: sliced ELLPACK with 16-bit columns where they fit.
+//!
+//! Within each block the rows are sorted by length and taken eight at a time, one to a SIMD lane.
+//! A long row is cut into pieces first, so that padding stays small whatever the degrees.
+
+use std::ops::Range;
+
+use super::{Footprint, MainDiagonal, Rows, Stored};
+use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
+use crate::kernel::partition::{BLOCK, Partition};
+use crate::kernel::simd::vectorized;
+use crate::kernel::wavefront::Window;
+use crate::kernel::{memory, parallel};
+use crate::operator::product::{Product, RowProduct};
+
+const LANES: usize = 8;
+const LONGEST_PIECE: usize = 48;
+
+pub(crate) struct Sliced<T> {
+    partition: Partition,
+    main: MainDiagonal,
+    sections: Vec<Section<T>>,
+    blocks: Vec<Block>,
+    reach: usize,
+}
+
+/// The arrays of the blocks that one task built.
+struct Section<T> {
+    slices: Vec<Slice>,
+    values: Vec<[T; LANES]>,
+    narrow: Vec<[u16; LANES]>,
+    wide: Vec<[u32; LANES]>,
+}
+
+struct Slice {
+    /// Each lane's row within the block.
+    rows: [u16; LANES],
+    width: u16,
+}
+
+struct Block {
+    section: usize,
+    slices: Range<usize>,
+    values: Range<usize>,
+    /// The start in `narrow` or `wide`.
+    indices: usize,
+    /// Indices count from the start of this range, and all lie inside it.
+    columns: Range<usize>,
+}
+
+impl Block {
+    fn is_narrow(&self) -> bool {
+        self.columns.len() <= 1 << 16
+    }
+}
+
+/// Part of a row, as a range of the block's entries.
+#[derive(Clone, Copy, Default)]
+struct Piece {
+    start: usize,
+    len: u16,
+    row: u16,
+}
+
+/// One block's entries, on their way into slices.
+#[derive(Default)]
+struct Staging {
+    entries: Vec<(u32, f64)>,
+    pieces: Vec<Piece>,
+    sorted: Vec<Piece>,
+}
+
+impl Staging {
+    /// Reads the rows, and leaves their pieces in `sorted`, longest first.
+    fn load(&mut self, a: &impl Rows, rows: Range<usize>, main: MainDiagonal) {
+        self.entries.clear();
+        self.pieces.clear();
+        for (row, i) in rows.enumerate() {
+            let (first, implied) =
+                (self.entries.len(), if main == MainDiagonal::Unit { i } else { usize::MAX });
+            a.visit(i, |j, value| {
+                self.entries.push((j as u32, value));
+                self.entries
+                    .truncate(self.entries.len() - usize::from(j == implied || value == 0.0));
+            });
+            let mut start = first;
+            while start < self.entries.len() {
+                let len = LONGEST_PIECE.min(self.entries.len() - start);
+                self.pieces.push(Piece { start, len: len as u16, row: row as u16 });
+                start += len;
+            }
+        }
+        let mut next = [0; LONGEST_PIECE + 1];
+        self.pieces.iter().for_each(|piece| next[usize::from(piece.len) - 1] += 1);
+        (1..LONGEST_PIECE).rev().for_each(|len| next[len - 1] += next[len]);
+        self.sorted.clear();
+        self.sorted.resize(self.pieces.len().next_multiple_of(LANES), Piece::default());
+        for &piece in &self.pieces {
+            let longer = &mut next[usize::from(piece.len)];
+            self.sorted[*longer] = piece;
+            *longer += 1;
+        }
+    }
+}
+
+impl<T: Real> Section<T> {
+    fn append(&mut self, section: usize, staged: &Staging) -> Block {
+        let bounds =
+            |(low, high): (u32, u32), entry: &(u32, f64)| (low.min(entry.0), high.max(entry.0 + 1));
+        let (low, high) = staged.entries.iter().fold((u32::MAX, 0), bounds);
+        let mut block = Block {
+            section,
+            slices: self.slices.len()..self.slices.len() + staged.sorted.len() / LANES,
+            values: self.values.len()..0,
+            indices: 0,
+            columns: low.min(high) as usize..high as usize,
+        };
+        block.indices = if block.is_narrow() { self.narrow.len() } else { self.wide.len() };
+        for pieces in staged.sorted.as_chunks::<LANES>().0 {
+            self.slices.push(Slice { rows: pieces.map(|piece| piece.row), width: pieces[0].len });
+            for k in 0..pieces[0].len {
+                let (mut columns, mut values) = ([0; LANES], [T::ZERO; LANES]);
+                for (lane, piece) in
+                    pieces.iter().enumerate().take_while(|(_, piece)| k < piece.len)
+                {
+                    let (column, value) = staged.entries[piece.start + usize::from(k)];
+                    (columns[lane], values[lane]) = (column - low, T::of(value));
+                }
+                self.values.push(values);
+                match block.is_narrow() {
+                    true => self.narrow.push(columns.map(|column| column as u16)),
+                    false => self.wide.push(columns),
+                }
+            }
+        }
+        block.values.end = self.values.len();
+        block
+    }
+}
+
+impl<T: Real> Sliced<T> {
+    /// The matrix may be rectangular if its diagonal is stored.
+    pub(crate) fn new(a: &impl Rows, main: MainDiagonal) -> Self {
+        let n = a.height();
+        let rows_of = |block: usize| block * BLOCK..n.min((block + 1) * BLOCK);
+        let shares = parallel::shares(n.div_ceil(BLOCK), a.nnz());
+        let room = a.nnz() / shares.len() * 3 / 2 / LANES;
+        let built = parallel::map(shares.into_iter().enumerate(), |(index, blocks)| {
+            let mut section = Section {
+                slices: Vec::with_capacity(blocks.len() * BLOCK / LANES),
+                values: memory::with_capacity(room),
+                narrow: memory::with_capacity(room),
+                wide: memory::with_capacity(room),
+            };
+            let mut staged = Staging::default();
+            let mut append = |block| {
+                staged.load(a, rows_of(block), main);
+                section.append(index, &staged)
+            };
+            let blocks: Vec<_> = blocks.map(&mut append).collect();
+            (section, blocks)
+        });
+        let (sections, blocks): (Vec<_>, Vec<Vec<_>>) = built.into_iter().unzip();
+        let blocks: Vec<_> = blocks.into_iter().flatten().collect();
+        let (mut before, mut reach) = (vec![0], 0);
+        for (index, block) in blocks.iter().enumerate() {
+            before.push(before[index] + LANES * block.values.len());
+            let (rows, columns) = (rows_of(index), &block.columns);
+            if !columns.is_empty() {
+                let behind = rows.start.saturating_sub(columns.start);
+                reach = behind.max(columns.end.saturating_sub(rows.end)).max(reach);
+            }
+        }
+        let partition = Partition::weighted(n, |row| before[row.div_ceil(BLOCK)]);
+        Self { partition, main, sections, blocks, reach }
+    }
+
+    /// Adds those `rows` of Ax to y, leaving out an implied diagonal.
+    pub(crate) fn add_product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]) {
+        let block = &self.blocks[rows.start / BLOCK];
+        if block.columns.is_empty() {
+            return;
+        }
+        let section = &self.sections[block.section];
+        let (slices, values) =
+            (&section.slices[block.slices.clone()], &section.values[block.values.clone()]);
+        let x = x.get(block.columns.clone());
+        // SAFETY: `append` made every index of the block lie inside `block.columns`.
+        unsafe {
+            match block.is_narrow() {
+                true => accumulate(slices, values, &section.narrow[block.indices..], x, y),
+                false => accumulate(slices, values, &section.wide[block.indices..], x, y),
+            }
+        }
+    }
+}
+
+/// # Safety
+/// The first `values.len()` packs of `indices` must lie inside x.
+unsafe fn accumulate<T: Real, I: Copy + Into<u32>>(
+    slices: &[Slice],
+    mut values: &[[T; LANES]],
+    mut indices: &[[I; LANES]],
+    x: &[T],
+    y: &mut [T],
+) {
+    vectorized!(for slice in slices {
+        let (own_values, own_indices);
+        (own_values, values) = values.split_at(slice.width.into());
+        (own_indices, indices) = indices.split_at(slice.width.into());
+        let mut sum = Pack::ZERO;
+        for (values, indices) in own_values.iter().zip(own_indices) {
+            one_pack_at_a_time();
+            // SAFETY: the caller vouches for the indices.
+            let gathered =
+                Pack::from_fn(|lane| unsafe { *x.get_unchecked(indices[lane].into() as usize) });
+            sum += Pack(*values) * gathered;
+        }
+        for (&row, sum) in slice.rows.iter().zip(sum.0) {
+            y[usize::from(row)] += sum;
+        }
+    });
+}
+
+impl<T: Real> RowProduct<T> for Sliced<T> {
+    fn product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]) {
+        match self.main {
+            MainDiagonal::Unit => y.copy_from_slice(x.get(rows.clone())),
+            MainDiagonal::Stored => y.fill(T::ZERO),
+        }
+        self.add_product(rows, x, y);
+    }
+
+    fn reach(&self) -> usize {
+        self.reach
+    }
+}
+
+impl<T: Real> Product<T> for Sliced<T> {
+    fn partition(&self) -> &Partition {
+        &self.partition
+    }
+
+    fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
+        Some(self)
+    }
+}
+
+impl<T: Real> Stored<T> for Sliced<T> {
+    fn footprint(&self) -> Footprint {
+        let (mut bytes, mut work) = (0, 0.0);
+        for block in &self.blocks {
+            let (index, misses) = if block.is_narrow() { (2, 1.0) } else { (4, 2.0) };
+            let places = LANES * block.values.len();
+            bytes += places * (size_of::<T>() + index) + block.slices.len() * size_of::<Slice>();
+            work += misses * places as f64 + (LANES * block.slices.len()) as f64;
+        }
+        Footprint { name: "sliced", bytes, work }
+    }
+}

@@ -1,0 +1,140 @@
+//! Every storage format, at every SIMD level, against the product of sprs.
+
+use fastrand::Rng;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::frame::Frame;
+use super::ordering::{self, Permutation};
+use super::*;
+use crate::LinearOperator;
+use crate::kernel::simd::{self, Level};
+use crate::kernel::team::{self, Team};
+
+/// A symmetric matrix with a unit diagonal and the given lower entries.
+fn symmetric(n: usize, lower: impl IntoIterator<Item = (usize, usize, f64)>) -> Matrix {
+    let mut triplets = sprs::TriMatI::<f64, u32>::new((n, n));
+    (0..n).for_each(|i| triplets.add_triplet(i, i, 1.0));
+    for (i, j, value) in lower.into_iter().filter(|&(i, j, _)| j < i && i < n) {
+        triplets.add_triplet(i, j, value);
+        triplets.add_triplet(j, i, value);
+    }
+    triplets.to_csr()
+}
+
+fn banded(n: usize, random: &mut Rng, few_values: bool) -> Matrix {
+    let distances = [1, random.usize(2..40), random.usize(40..n / 4)];
+    let places = distances.into_iter().flat_map(|k| (k..n).map(move |i| (i, i - k)));
+    // One stray entry, on a diagonal that sampling misses.
+    let places = places.filter(|&(i, j)| (i + 2 * j) % 11 > 0).chain([(n / 2 + 1, 0)]);
+    symmetric(n, places.map(|(i, j)| (i, j, if few_values { -0.25 } else { random.f64() })))
+}
+
+fn scattered(n: usize, random: &mut Rng) -> Matrix {
+    let hub = |random: &mut Rng| (n as f64 * random.f64().powi(6)) as usize;
+    symmetric(n, (0..5 * n).map(|_| (random.usize(..n), hub(random), random.f64())))
+}
+
+fn blocked(nodes: usize, size: usize, random: &mut Rng) -> Matrix {
+    let mut lower = Vec::new();
+    for node in 0..nodes {
+        for other in
+            [0, 1, random.usize(2..60), random.usize(60..99)].map(|k| node.saturating_sub(k))
+        {
+            for k in 0..size * size {
+                lower.push((node * size + k / size, other * size + k % size, random.f64()));
+            }
+        }
+    }
+    symmetric(nodes * size, lower)
+}
+
+fn product<T: Real>(stored: &dyn Stored<T>, x: &[f64]) -> Vec<f64> {
+    let x: Vec<_> = x.iter().map(|&x| T::of(x)).collect();
+    let mut y = vec![T::of(f64::NAN); x.len()];
+    stored.apply(&x, &mut y);
+    y.into_iter().map(T::widen).collect()
+}
+
+fn assert_close(got: &[f64], expected: &[f64], tolerance: f64) {
+    let gap = |(got, expected): (&f64, &f64)| (got - expected).abs() / (1.0 + expected.abs());
+    assert!(got.iter().zip(expected).map(gap).all(|gap| gap < tolerance));
+}
+
+fn check(a: &Matrix, format: &str, random: &mut Rng) {
+    let x: Vec<_> = (0..a.rows()).map(|_| random.f64()).collect();
+    let mut expected = vec![0.0; a.rows()];
+    sprs::prod::mul_acc_mat_vec_csr(a.view(), &x[..], &mut expected[..]);
+    let a = a.entries().unwrap().unwrap().rows;
+    let main = if random.bool() { MainDiagonal::Unit } else { MainDiagonal::Stored };
+    let runs =
+        [(Level::Portable, 1), (Level::Avx2, 3), (Level::Avx512, 2)].map(|(level, threads)| {
+            simd::limit_to(level);
+            Team::new(threads).install(|| {
+                team::expect_long_tasks();
+                let (double, single) = (
+                    store::<f64>(&a, main, block_size(&a)),
+                    store::<f32>(&a, main, block_size(&a)),
+                );
+                assert_eq!(double.footprint().name, format);
+                (product(&*double, &x), product(&*single, &x))
+            })
+        });
+    assert_close(&runs[0].0, &expected, 1e-12);
+    assert_close(&runs[0].1, &expected, 1e-3);
+    assert!(runs[1] == runs[0] && runs[2] == runs[0], "the bits depend on the level or threads");
+}
+
+proptest! {
+    #![proptest_config(Config { cases: 6, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn diagonals_match(seed: u64, n in 200..20_000_usize) {
+        let random = &mut Rng::with_seed(seed);
+        check(&banded(n, random, false), "diagonals", random);
+    }
+
+    #[test]
+    fn stencils_match(seed: u64, n in 9000..70_000_usize) {
+        let random = &mut Rng::with_seed(seed);
+        check(&banded(n, random, true), "stencil", random);
+    }
+
+    #[test]
+    fn slices_match(seed: u64, n in prop_oneof![100..3000_usize, 66_000..80_000_usize]) {
+        let random = &mut Rng::with_seed(seed);
+        check(&scattered(n, random), "sliced", random);
+    }
+
+    #[test]
+    fn blocks_match(seed: u64, nodes in 200..2000_usize) {
+        let random = &mut Rng::with_seed(seed);
+        for size in [2, 3, 4, 6] {
+            let a = blocked(nodes, size, random);
+            prop_assert_eq!(block_size(&a.entries().unwrap().unwrap().rows), size);
+            check(&a, "blocks", random);
+        }
+    }
+}
+
+#[test]
+fn a_shuffled_grid_gets_its_band_back_and_a_random_graph_is_left_alone() {
+    let (side, random) = (300, &mut Rng::with_seed(2));
+    let mut label: Vec<_> = (0..side * side).collect();
+    random.shuffle(&mut label);
+    let edges = (side..side * side).flat_map(|i| [(i, i - 1), (i, i - side)]);
+    let shuffled = edges.map(|(i, j)| (label[i].max(label[j]), label[i].min(label[j]), -0.25));
+    let a = symmetric(side * side, shuffled);
+    let a = a.entries().unwrap().unwrap().rows;
+    let order: Option<Permutation> = ordering::improve(&a, 1);
+    let banded = Frame { order, scale: None, factor: 1.0 }.matrix(&a);
+    assert_eq!(banded.nnz(), a.nnz());
+    assert!(
+        (0..a.height())
+            .all(|i| banded.columns(i).iter().all(|&j| i.abs_diff(j as usize) < 5 * side))
+    );
+    assert!(ordering::improve(&banded, 1).is_none());
+    assert!(
+        ordering::improve(&scattered(70_000, random).entries().unwrap().unwrap().rows, 1).is_none()
+    );
+}
