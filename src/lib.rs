@@ -29,6 +29,7 @@
 //! ```
 
 mod error;
+pub mod gallery;
 pub mod io;
 mod kernel;
 mod method;

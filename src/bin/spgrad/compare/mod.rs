@@ -1,0 +1,156 @@
+//! `spgrad compare`: methods side by side on the same system, preconditioner and stop test.
+
+mod list;
+mod race;
+mod table;
+
+use std::io;
+use std::path::PathBuf;
+
+use spgrad::Precond;
+
+use crate::failure::Failure;
+use crate::flags::{self, Reading, Stopping, Vectors};
+use crate::outputs::{self, Outputs};
+use crate::plot::{self, Costs};
+use crate::watch::Watch;
+use crate::{Exit, console, history, run, text};
+use list::MethodList;
+use race::{Entry, Race};
+
+const EXAMPLES: &str = "\
+Examples:
+  spgrad compare A.mtx --plot comparison.svg
+  spgrad compare A.mtx --methods bb1,abbmin:tau=0.5,memory=5,sdc --precond amg
+  spgrad compare A.mtx --methods all --csv
+  spgrad compare matrices/*.mtx --plot profile.svg
+
+Exit status: 0 some method solved each system; 1 none did, or interrupted; 2 bad input or usage.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// One or more matrices, as for `spgrad solve`
+    #[arg(required = true, value_name = "MATRIX")]
+    matrices: Vec<PathBuf>,
+
+    /// Methods with their parameters, or `all`; CG always runs first
+    #[arg(long, alias = "method", value_name = "LIST", default_value = list::DEFAULT)]
+    methods: MethodList,
+
+    /// The preconditioner of every method: none, jacobi, ic, amg or cholesky; auto means jacobi
+    #[arg(long, value_name = "NAME", default_value = "jacobi")]
+    precond: Precond,
+
+    /// Stop a method at this multiple of CG's iterations, but not before 1000; --max-iter replaces it
+    #[arg(long, value_name = "RATIO", default_value = "20", value_parser = flags::not_negative)]
+    cap: f64,
+
+    /// Print one JSON object in place of the table
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+
+    /// Print CSV in place of the table
+    #[arg(long)]
+    csv: bool,
+
+    /// Write each method's x as a column of a Matrix Market array (one matrix only)
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// Write the residual and the step of every iteration as CSV
+    #[arg(long, value_name = "FILE")]
+    history: Option<PathBuf>,
+
+    /// Draw the residuals as SVG; for several matrices, a performance profile
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+
+    #[command(flatten)]
+    vectors: Vectors,
+    #[command(flatten)]
+    stopping: Stopping,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Args {
+    /// The automatic choice could differ from one method to the next.
+    fn precond(&self) -> Precond {
+        if self.precond == Precond::Auto { Precond::Jacobi } else { self.precond }
+    }
+
+    fn needs_history(&self) -> bool {
+        self.history.is_some() || self.plot.is_some() && self.matrices.len() == 1
+    }
+}
+
+pub fn main(args: &Args) -> Result<Exit, Failure> {
+    args.vectors.check(&args.matrices)?;
+    if args.output.is_some() && args.matrices.len() > 1 {
+        return Err(Failure::new("--output holds the solutions of one system; name one matrix"));
+    }
+    let mut outputs = Outputs::sparing(args.vectors.precious().chain(&args.matrices))
+        .reserving_stdout("--json", args.json)
+        .reserving_stdout("--csv", args.csv);
+    let x_file = outputs.open("--output", args.output.as_deref())?;
+    let history_file = outputs.open("--history", args.history.as_deref())?;
+    let plot_file = outputs.open_plot(args.plot.as_deref())?;
+    let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol)?);
+
+    let mut races = Vec::new();
+    for path in args.matrices.iter().take_while(|_| !watch.interrupted()) {
+        races.push(Race::run(args, path, &pool, &watch)?);
+    }
+    let interrupted = watch.interrupted();
+    drop(watch);
+
+    let entries =
+        || races.iter().flat_map(|race| race.entries.iter().map(move |entry| (race, entry)));
+    let solutions: Vec<_> = entries().flat_map(|(_, entry)| &entry.x).collect();
+    pool.install(|| outputs::save_columns(x_file, &solutions))?;
+    outputs::save(history_file, |file| {
+        let labels = |race: &Race, entry: &Entry| [entry.name.clone(), text::cell_name(&race.path)];
+        let runs = entries().map(|(race, entry)| (labels(race, entry), &entry.report));
+        history::write(file, ["method", "matrix"], runs)
+    })?;
+    outputs::save_plot(plot_file, || draw(args, &races))?;
+    match (args.json, args.csv) {
+        (true, _) => console::print_json(&table::json(args, &races))?,
+        (_, true) => console::written(table::csv(io::stdout().lock(), &races))?,
+        _ => outputs.print(&table::text(args, &races))?,
+    }
+
+    let unsolved: Vec<_> = races.iter().filter(|race| !race.is_solved()).collect();
+    if interrupted {
+        console::say("interrupted: the results are those so far");
+    } else {
+        for Race { path, entries, .. } in &unsolved {
+            let advice = entries[0].report.advice().unwrap_or_default();
+            console::say(format_args!("{}: no method converged: {advice}", text::name(path)));
+        }
+    }
+    Ok(if interrupted || !unsolved.is_empty() { Exit::NotConverged } else { Exit::Success })
+}
+
+fn draw(args: &Args, races: &[Race]) -> io::Result<String> {
+    let setting = format!("preconditioner: {}", args.precond());
+    if let ([race], [_]) = (races, &args.matrices[..]) {
+        let runs: Vec<_> =
+            race.entries.iter().map(|entry| (entry.name.clone(), &entry.report)).collect();
+        return plot::convergence(&format!("{}, {setting}", race.title), &runs);
+    }
+    let methods: Vec<_> = args.methods.0.iter().map(ToString::to_string).collect();
+    let costs = |cost: fn(&Entry) -> f64| -> Costs {
+        let of = |race: &Race, method: usize| {
+            race.entries.get(method).filter(|entry| run::converged(&entry.report)).map(cost)
+        };
+        races
+            .iter()
+            .map(|race| (0..methods.len()).map(|method| of(race, method)).collect())
+            .collect()
+    };
+    let title =
+        format!("Performance profile on {}, {setting}", text::counted(races.len(), "system"));
+    plot::profile(&title, &methods, &costs(Entry::products), &costs(Entry::seconds))
+}

@@ -1,0 +1,27 @@
+//! Standard output and standard error, without the panics of `println!`.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use crate::failure::{Failure, unless_broken_pipe};
+
+/// Prints a result.
+pub fn print(text: impl Display) -> Result<(), Failure> {
+    let mut stdout = io::stdout().lock();
+    written(stdout.write_all(text.to_string().as_bytes()).and_then(|()| stdout.flush()))
+}
+
+pub fn print_json(value: &serde_json::Value) -> Result<(), Failure> {
+    print(format_args!("{value:#}\n"))
+}
+
+/// Judges a write to standard output.
+pub fn written(result: io::Result<()>) -> Result<(), Failure> {
+    unless_broken_pipe(result)
+        .map_err(|error| Failure::new(format_args!("standard output: cannot write: {error}")))
+}
+
+/// Prints a line on standard error. If that fails, there is nowhere left to say so.
+pub fn say(message: impl Display) {
+    let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
+}

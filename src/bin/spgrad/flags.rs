@@ -1,0 +1,135 @@
+//! The flags that several subcommands share.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::ValueEnum;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use spgrad::io::{self, Reader};
+use spgrad::{Solver, SolverBuilder};
+
+use crate::failure::Failure;
+
+/// How to read a matrix, and on how many threads to work.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading and threads")]
+pub struct Reading {
+    /// What a file means whose triangles contradict its banner
+    #[arg(long, value_name = "HOW")]
+    pub triangles: Option<Triangles>,
+
+    /// Threads to read and solve on; they change no bit of x [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=1024))]
+    threads: Option<u16>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Triangles {
+    // Plain comments, as documentation here would turn `--help` into its long form.
+    Mirror,
+    AsStored,
+}
+
+impl Reading {
+    pub fn reader(&self) -> Reader {
+        Reader::new().triangles(match self.triangles {
+            None => io::Triangles::Strict,
+            Some(Triangles::Mirror) => io::Triangles::Mirror,
+            Some(Triangles::AsStored) => io::Triangles::AsStored,
+        })
+    }
+
+    /// The threads for files. A solver has its own.
+    pub fn pool(&self) -> Result<ThreadPool, Failure> {
+        ThreadPoolBuilder::new().num_threads(self.threads()).build().map_err(|error| {
+            Failure::new(format_args!("cannot start threads: {error}; lower --threads"))
+        })
+    }
+
+    pub fn builder(&self) -> SolverBuilder<'static> {
+        Solver::builder().threads(self.threads())
+    }
+
+    fn threads(&self) -> usize {
+        self.threads.map_or(0, usize::from)
+    }
+}
+
+/// The files that go with a matrix.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Vectors")]
+pub struct Vectors {
+    /// b, as Matrix Market, text or CSV; each column is a right-hand side [default: the _b file of
+    /// a .tar.gz, or else Ax* for a fixed pseudo-random x*]
+    #[arg(long, value_name = "FILE")]
+    pub rhs: Option<PathBuf>,
+
+    /// The start, such as the x of an interrupted run [default: 0]
+    #[arg(long, value_name = "FILE")]
+    pub x0: Option<PathBuf>,
+
+    /// For AMG on elasticity: a row of 2 or 3 coordinates for each node
+    #[arg(long, value_name = "FILE", conflicts_with = "near_null_space")]
+    pub coordinates: Option<PathBuf>,
+
+    /// For AMG: one to six columns that A nearly annihilates
+    #[arg(long, value_name = "FILE")]
+    pub near_null_space: Option<PathBuf>,
+}
+
+/// When a solve ends.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Stopping")]
+pub struct Stopping {
+    /// Succeed when ‖b − Ax‖ ≤ max(rtol·‖b‖, atol)
+    #[arg(long, value_name = "TOL", default_value = "1e-8")]
+    #[arg(value_parser = not_negative, allow_hyphen_values = true)]
+    pub rtol: f64,
+
+    /// The absolute tolerance of that test
+    #[arg(long, value_name = "TOL", default_value = "0")]
+    #[arg(value_parser = not_negative, allow_hyphen_values = true)]
+    pub atol: f64,
+
+    /// The most iterations of one solve [default: 10n, at least 100000]
+    #[arg(long, value_name = "N", value_parser = whole, allow_negative_numbers = true)]
+    pub max_iter: Option<usize>,
+
+    /// The longest time of one solve, without reading and set-up
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
+    pub max_time: Option<Duration>,
+
+    /// Accept a small ‖b − Ax‖ even where a few huge rows dominate it
+    #[arg(long)]
+    no_row_scaled_test: bool,
+}
+
+impl Stopping {
+    pub fn apply<'a>(&self, builder: SolverBuilder<'a>) -> SolverBuilder<'a> {
+        let mut builder =
+            builder.rtol(self.rtol).atol(self.atol).row_scaled_test(!self.no_row_scaled_test);
+        if let Some(limit) = self.max_iter {
+            builder = builder.max_iter(limit);
+        }
+        if let Some(limit) = self.max_time {
+            builder = builder.max_time(limit);
+        }
+        builder
+    }
+}
+
+pub fn not_negative(text: &str) -> Result<f64, &'static str> {
+    let value = text.parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0);
+    value.ok_or("expected a finite number that is not negative, such as 1e-6 or 2.5")
+}
+
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    Ok(Duration::try_from_secs_f64(not_negative(text)?.abs()).unwrap_or(Duration::MAX))
+}
+
+/// Takes `1e6` too.
+pub fn whole(text: &str) -> Result<usize, &'static str> {
+    let written_out = || not_negative(text).ok().filter(|value| value.fract() == 0.0);
+    let value = text.parse().ok().or_else(|| Some(written_out()? as usize));
+    value.ok_or("expected a whole number that is not negative, such as 500 or 1e6")
+}

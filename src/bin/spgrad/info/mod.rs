@@ -1,0 +1,100 @@
+//! `spgrad info`: a description of any matrix, also of one that cannot be solved.
+
+mod describe;
+mod spectrum;
+mod structure;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use spgrad::io::{self, ErrorKind, Triangles};
+use spgrad::{Error, Matrix};
+
+use crate::failure::Failure;
+use crate::flags::{self, Reading};
+use crate::outputs::{self, Outputs};
+use crate::watch::Watch;
+use crate::{console, plot, text};
+use spectrum::Spectrum;
+use structure::Structure;
+
+const EXAMPLES: &str = "\
+Examples:
+  spgrad info A.mtx
+  spgrad info A.mtx --json --plot sparsity.svg";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A matrix, as for `spgrad solve`; it need not be square or symmetric
+    matrix: PathBuf,
+
+    /// Print one JSON object in place of the summary
+    #[arg(long)]
+    json: bool,
+
+    /// Draw where the nonzeros lie, as SVG
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+
+    /// About how long to spend on the eigenvalues, before settling for bounds
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = flags::seconds)]
+    max_time: Duration,
+
+    #[command(flatten)]
+    reading: Reading,
+}
+
+struct Info<'a> {
+    path: &'a Path,
+    a: &'a Matrix,
+    structure: Structure,
+    kind: Kind,
+}
+
+enum Kind {
+    Rectangular,
+    /// The entry furthest from its mirror image, counted from 1, and the two values.
+    Unsymmetric {
+        at: (usize, usize),
+        values: (f64, f64),
+    },
+    Symmetric(Spectrum),
+}
+
+pub fn main(args: &Args) -> Result<(), Failure> {
+    let path = &args.matrix;
+    let mut outputs = Outputs::sparing([path]).reserving_stdout("--json", args.json);
+    let plot_file = outputs.open_plot(args.plot.as_deref())?;
+    let watch = Watch::start(spectrum::TOLERANCE)?;
+    watch.stage(format!("reading {}", text::name(path)));
+    let (a, doubt) = args.reading.pool()?.install(|| read(args))?;
+    let kind = match Spectrum::of(&a, &args.reading, args.max_time, &watch) {
+        Ok(spectrum) => Kind::Symmetric(spectrum),
+        Err(Error::NotSquare { .. }) => Kind::Rectangular,
+        Err(Error::NotSymmetric { row, column, value, mirrored, .. }) => {
+            Kind::Unsymmetric { at: (row + 1, column + 1), values: (value, mirrored) }
+        }
+        Err(error) => return Err(Failure::of_matrix(path, error)),
+    };
+    drop(watch);
+
+    let info = Info { path, a: &a, structure: Structure::of(&a), kind };
+    let title = format!("{}, {}", text::file_name(path), info.size());
+    outputs::save_plot(plot_file, || plot::sparsity(&title, &a))?;
+    if let Some(doubt) = doubt {
+        console::say(format_args!("note: described as stored; {}", doubt.message()));
+    }
+    if args.json { console::print_json(&info.to_json()) } else { outputs.print(&info.to_text()) }
+}
+
+/// A file whose triangles contradict its banner is taken as it stands, and the doubt handed back.
+fn read(args: &Args) -> Result<(Matrix, Option<io::Error>), io::Error> {
+    let (reader, path) = (args.reading.reader(), &args.matrix);
+    match reader.matrix(path) {
+        Err(doubt) if doubt.kind() == ErrorKind::Ambiguous && path.is_file() => {
+            Ok((reader.triangles(Triangles::AsStored).matrix(path)?, Some(doubt)))
+        }
+        read => Ok((read?, None)),
+    }
+}

@@ -1,0 +1,98 @@
+//! The `spgrad` command: a module for each subcommand, and a few that they share.
+
+mod compare;
+mod console;
+mod csv;
+mod failure;
+mod flags;
+mod generate;
+mod history;
+mod info;
+mod methods;
+mod outputs;
+mod plot;
+mod run;
+mod solve;
+mod system;
+mod text;
+mod watch;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use failure::Failure;
+
+const EXAMPLES: &str = "\
+Examples:
+  spgrad generate poisson2d 100 -o A.mtx --rhs b.mtx
+  spgrad solve A.mtx --rhs b.mtx -o x.mtx
+  spgrad compare A.mtx --plot comparison.svg
+  spgrad info A.mtx
+
+Exit status: 0 done, 1 not converged, 2 bad input or usage.
+`spgrad COMMAND --help` has the flags and more examples.";
+
+/// Solves large sparse symmetric positive definite systems Ax = b.
+#[derive(Parser)]
+#[command(name = "spgrad", version, max_term_width = 100, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Solve Ax = b, and verify the answer
+    Solve(solve::Args),
+    /// Run methods side by side, with CG as the baseline
+    Compare(compare::Args),
+    /// Describe a matrix: size, symmetry, diagonal, bandwidth, eigenvalues
+    Info(info::Args),
+    /// Write a test problem
+    Generate(generate::Args),
+    /// List the methods and their parameters
+    Methods(methods::Args),
+    /// Print a completion script for a shell
+    #[command(after_help = "Example:\n  source <(spgrad completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+/// How a command ended that did its work.
+#[derive(Clone, Copy, PartialEq)]
+enum Exit {
+    Success = 0,
+    NotConverged = 1,
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::try_parse() {
+        Ok(cli) => dispatch(cli.command),
+        Err(usage) if usage.use_stderr() => usage.exit(),
+        Err(help) => console::written(help.print()).map(|()| Exit::Success),
+    };
+    match outcome {
+        Ok(exit) => ExitCode::from(exit as u8),
+        Err(failure) => {
+            console::say(format_args!("error: {failure}"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn dispatch(command: Command) -> Result<Exit, Failure> {
+    match command {
+        Command::Solve(args) => return solve::main(&args),
+        Command::Compare(args) => return compare::main(&args),
+        Command::Info(args) => info::main(&args)?,
+        Command::Generate(args) => generate::main(&args)?,
+        Command::Methods(args) => methods::main(&args)?,
+        Command::Completions { shell } => {
+            // Into memory first, as the generator panics on a closed pipe.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "spgrad", &mut script);
+            console::print(String::from_utf8_lossy(&script))?;
+        }
+    }
+    Ok(Exit::Success)
+}

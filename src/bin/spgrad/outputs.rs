@@ -1,0 +1,111 @@
+//! The files that a command writes, checked before its work starts.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use spgrad::io::Output;
+
+use crate::failure::{Failure, unless_broken_pipe};
+use crate::{console, text};
+
+/// Opens outputs, and refuses those that would overwrite an input or each other.
+#[derive(Default)]
+pub struct Outputs {
+    /// What each place is already used for.
+    taken: Vec<(Place, &'static str)>,
+}
+
+#[derive(PartialEq)]
+enum Place {
+    Stdout,
+    File(PathBuf),
+}
+
+impl Outputs {
+    /// Protects these inputs.
+    pub fn sparing<'p>(inputs: impl IntoIterator<Item = &'p PathBuf>) -> Self {
+        let files = inputs.into_iter().filter_map(|path| Place::of(path));
+        let files = files.filter(|place| *place != Place::Stdout);
+        Self { taken: files.map(|place| (place, "an input")).collect() }
+    }
+
+    /// Keeps standard output for `flag`, if that is set.
+    pub fn reserving_stdout(mut self, flag: &'static str, set: bool) -> Self {
+        self.taken.extend(set.then_some((Place::Stdout, flag)));
+        self
+    }
+
+    pub fn open(
+        &mut self,
+        flag: &'static str,
+        path: Option<&Path>,
+    ) -> Result<Option<Output>, Failure> {
+        let Some(path) = path else { return Ok(None) };
+        if let Some(place) = Place::of(path) {
+            if let Some((_, other)) = self.taken.iter().find(|taken| taken.0 == place) {
+                let name = if place == Place::Stdout {
+                    "standard output".into()
+                } else {
+                    text::name(path)
+                };
+                return Err(Failure::new(format_args!(
+                    "{name} is already used for {other}; give {flag} another file"
+                )));
+            }
+            self.taken.push((place, flag));
+        }
+        Ok(Some(Output::create(path)?))
+    }
+
+    /// Opens the file of `--plot`, whose name must not promise another format.
+    pub fn open_plot(&mut self, path: Option<&Path>) -> Result<Option<Output>, Failure> {
+        let extension = path.and_then(Path::extension).unwrap_or_default().to_ascii_lowercase();
+        if ["png", "pdf", "jpg", "jpeg", "gif", "eps"].iter().any(|other| extension == *other) {
+            return Err(Failure::new("--plot writes SVG; give it a name that ends in .svg"));
+        }
+        self.open("--plot", path)
+    }
+
+    /// Prints text for people, on standard error if a file goes to standard output.
+    pub fn print(&self, summary: &str) -> Result<(), Failure> {
+        if self.taken.iter().any(|taken| taken.0 == Place::Stdout) {
+            console::say(summary.trim_end());
+            return Ok(());
+        }
+        console::print(summary)
+    }
+}
+
+impl Place {
+    /// `None` for a device or a pipe, which any number of flags may share.
+    fn of(path: &Path) -> Option<Self> {
+        if ["-", "/dev/stdout", "/dev/fd/1"].iter().any(|name| path == Path::new(name)) {
+            return Some(Self::Stdout);
+        }
+        if path.exists() {
+            return path.canonicalize().ok().filter(|path| path.is_file()).map(Self::File);
+        }
+        let path = std::path::absolute(path).ok()?;
+        Some(Self::File(path.parent()?.canonicalize().ok()?.join(path.file_name()?)))
+    }
+}
+
+/// Fills a file, if it was asked for, and puts it in place.
+pub fn save(
+    output: Option<Output>,
+    fill: impl FnOnce(&mut Output) -> io::Result<()>,
+) -> Result<(), Failure> {
+    let Some(mut output) = output else { return Ok(()) };
+    Ok(unless_broken_pipe(fill(&mut output).and_then(|()| Ok(output.commit()?)))?)
+}
+
+pub fn save_columns(output: Option<Output>, columns: &[impl AsRef<[f64]>]) -> Result<(), Failure> {
+    save(output, |file| Ok(file.write_columns(columns)?))
+}
+
+pub fn save_plot(
+    output: Option<Output>,
+    draw: impl FnOnce() -> io::Result<String>,
+) -> Result<(), Failure> {
+    save(output, |file| file.write_all(draw()?.as_bytes()))
+}

@@ -1,0 +1,143 @@
+//! `spgrad solve`: load, run, save and print, each as a step of its own.
+
+mod summary;
+
+use std::path::PathBuf;
+use std::slice;
+
+use spgrad::io::Output;
+use spgrad::{Error, MethodSpec, Precond, Report};
+
+use crate::failure::Failure;
+use crate::flags::{Reading, Stopping, Vectors};
+use crate::outputs::{self, Outputs};
+use crate::system::{Columns, Start, System};
+use crate::watch::Watch;
+use crate::{Exit, console, history, plot, run, text};
+use summary::Summary;
+
+const EXAMPLES: &str = "\
+Examples:
+  spgrad solve A.mtx --rhs b.mtx -o x.mtx
+  spgrad solve A.mtx --method cg --precond amg --rtol 1e-10 --json
+  spgrad solve A.mtx --method ss1:gamma=0.7 --plot residual.svg
+  spgrad solve A.mtx --rhs b.mtx --x0 x.mtx -o x.mtx    (resume after Ctrl-C)
+
+Exit status: 0 converged; 1 not converged, with the best x written; 2 bad input or usage.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A in Matrix Market form, perhaps compressed or in a SuiteSparse .tar.gz; - is standard input
+    matrix: PathBuf,
+
+    /// auto, cg, cholesky or a rule of `spgrad methods`, as NAME or NAME:key=value,...
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    method: MethodSpec,
+
+    /// auto, none, jacobi, ic, amg or cholesky
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    precond: Precond,
+
+    /// Write x as a Matrix Market array; - is standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+
+    /// Print one JSON object in place of the summary
+    #[arg(long)]
+    json: bool,
+
+    /// Write the residual and the step of every iteration as CSV
+    #[arg(long, value_name = "FILE")]
+    history: Option<PathBuf>,
+
+    /// Draw the residual against products and against time, as SVG
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+
+    #[command(flatten)]
+    vectors: Vectors,
+    #[command(flatten)]
+    stopping: Stopping,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+/// An x and a report for each right-hand side, of which there is at least one.
+struct Solved {
+    x: Columns,
+    reports: Vec<Report>,
+}
+
+struct Files {
+    x: Option<Output>,
+    history: Option<Output>,
+    plot: Option<Output>,
+}
+
+pub fn main(args: &Args) -> Result<Exit, Failure> {
+    args.vectors.check(slice::from_ref(&args.matrix))?;
+    let mut outputs = Outputs::sparing(args.vectors.precious().chain([&args.matrix]))
+        .reserving_stdout("--json", args.json);
+    let files = Files {
+        x: outputs.open("--output", args.output.as_deref())?,
+        history: outputs.open("--history", args.history.as_deref())?,
+        plot: outputs.open_plot(args.plot.as_deref())?,
+    };
+    let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol)?);
+
+    watch.stage(format!("reading {}", text::name(&args.matrix)));
+    let (system, start) =
+        pool.install(|| System::load(&args.matrix, &args.vectors, &args.reading.reader()))?;
+    let solved = solve(args, &system, start, &watch)
+        .map_err(|error| Failure::of_matrix(&args.matrix, error))?;
+    drop(watch);
+    pool.install(|| save(files, &system, &solved))?;
+
+    let summary = Summary::new(args, &system, &solved);
+    if args.json {
+        console::print_json(&summary.to_json())?;
+    } else {
+        outputs.print(&summary.to_text())?;
+    }
+    summary.messages().for_each(console::say);
+    Ok(if solved.reports.iter().all(run::converged) { Exit::Success } else { Exit::NotConverged })
+}
+
+fn solve(args: &Args, system: &System, start: Start, watch: &Watch) -> Result<Solved, Error> {
+    let Start { mut x, hint } = start;
+    watch.stage("setting up");
+    let mut solver = hint
+        .apply(args.stopping.apply(args.reading.builder()))
+        .method(args.method.clone())
+        .precond(args.precond)
+        .history(args.history.is_some() || args.plot.is_some())
+        .build(&system.a)?;
+
+    watch.catch_signals();
+    let count = x.len();
+    let reports = (1..).zip(system.b.iter().zip(&mut x)).map(|(column, (b, x))| {
+        watch.stage(if count == 1 { "solving".into() } else { format!("b {column} of {count}") });
+        run::attempt(&mut solver, b, x, watch)
+    });
+    let reports = reports.collect::<Result<_, _>>()?;
+    Ok(Solved { x, reports })
+}
+
+fn save(files: Files, system: &System, solved: &Solved) -> Result<(), Failure> {
+    let runs = || (1..).zip(&solved.reports);
+    outputs::save_columns(files.x, &solved.x)?;
+    outputs::save(files.history, |file| {
+        history::write(file, ["column"], runs().map(|(k, report)| ([format!("{k}")], report)))
+    })?;
+    outputs::save_plot(files.plot, || {
+        let label = |column: usize, report: &Report| match (solved.x.len(), report.preconditioner())
+        {
+            (1, "none") => report.method().to_owned(),
+            (1, precond) => format!("{} with {precond}", report.method()),
+            _ => format!("column {column}"),
+        };
+        let runs: Vec<_> = runs().map(|(column, report)| (label(column, report), report)).collect();
+        plot::convergence(&system.title(), &runs)
+    })
+}

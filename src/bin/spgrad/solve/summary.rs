@@ -1,0 +1,207 @@
+//! What `solve` says of its result: text, JSON, and the messages for standard error.
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use spgrad::{Method, Report, Status};
+
+use super::{Args, Solved};
+use crate::system::System;
+use crate::{run, text};
+
+/// An error above this, after convergence, deserves a word.
+const LARGE_ERROR: f64 = 1e-2;
+
+pub(super) struct Summary<'a> {
+    args: &'a Args,
+    system: &'a System,
+    reports: &'a [Report],
+    /// The column that fared worst: a failure if there is one, and then the largest residual.
+    worst: &'a Report,
+    /// The last column, whose method is where the automatic choice ended.
+    last: &'a Report,
+    error: Option<f64>,
+}
+
+impl<'a> Summary<'a> {
+    pub fn new(args: &'a Args, system: &'a System, solved: &'a Solved) -> Self {
+        let reports = &solved.reports[..];
+        let last = &reports[reports.len() - 1];
+        let gravity = |report: &Report| {
+            let interrupted = report.status() == Status::Interrupted;
+            (interrupted, !run::converged(report), report.relative_residual().abs().to_bits())
+        };
+        let worst = reports.iter().max_by_key(|report| gravity(report)).unwrap_or(last);
+        Self { args, system, reports, worst, last, error: system.relative_error(&solved.x[0]) }
+    }
+
+    fn total<T: std::iter::Sum>(&self, figure: fn(&Report) -> T) -> T {
+        self.reports.iter().map(figure).sum()
+    }
+
+    /// A NaN counts as the largest.
+    fn largest(&self, figure: fn(&Report) -> f64) -> f64 {
+        self.reports.iter().map(|report| figure(report).abs()).max_by(f64::total_cmp).unwrap_or(0.0)
+    }
+
+    fn condition(&self) -> Option<f64> {
+        self.reports.iter().filter_map(Report::condition_estimate).reduce(f64::max)
+    }
+
+    fn warning(&self) -> Option<&str> {
+        self.reports.iter().find_map(Report::warning)
+    }
+
+    fn notes(&self) -> Vec<&str> {
+        let mut notes = Vec::new();
+        for note in self.reports.iter().flat_map(Report::notes) {
+            if !notes.contains(&note.as_str()) {
+                notes.push(note.as_str());
+            }
+        }
+        if run::converged(self.worst) && self.error.is_some_and(|error| error > LARGE_ERROR) {
+            notes.push(
+                "x is far from x*: if A is singular, x* is one solution of many and the error \
+                 means nothing; if A is ill-conditioned, tighten --rtol",
+            );
+        }
+        notes
+    }
+
+    /// The library's advice, with the flags that follow it.
+    fn advice(&self) -> Option<String> {
+        let Self { args, worst, .. } = self;
+        let mut flags = Vec::new();
+        match worst.status() {
+            Status::MaxIterations => flags.push("a larger --max-iter".into()),
+            Status::MaxTime => flags.push("a larger --max-time".into()),
+            Status::Stagnated if worst.relative_residual() < 0.01 => {
+                let power = (2.0 * worst.relative_residual()).log10().ceil();
+                flags.extend(
+                    (10_f64.powf(power) > args.stopping.rtol).then(|| format!("--rtol 1e{power}")),
+                );
+            }
+            Status::IndefinitePreconditioner => flags.push("--precond jacobi".into()),
+            _ => {}
+        }
+        let cut_short = matches!(worst.status(), Status::MaxIterations | Status::MaxTime);
+        if cut_short || worst.status() == Status::Stagnated {
+            if matches!(worst.preconditioner(), "none" | "jacobi" | "ic")
+                && worst.method() != Method::Cholesky.name()
+                && cut_short
+            {
+                flags.push("--precond amg".into());
+            }
+            if worst.method() != Method::Cholesky.name() {
+                flags.push("--method cholesky".into());
+            }
+        }
+        if worst.notes().iter().any(|note| note.contains("row-scaled test")) {
+            flags.push("--no-row-scaled-test".into());
+        }
+        let mut advice = worst.advice()?.to_owned();
+        if !flags.is_empty() {
+            advice += &format!(" (try {})", flags.join(", or "));
+        }
+        if cut_short || worst.status() == Status::Interrupted {
+            advice += &match self.saved_as() {
+                Some(name) => format!("; --x0 {name} goes on from here"),
+                None => "; with -o FILE the best x is kept, and --x0 FILE goes on from it".into(),
+            };
+        }
+        Some(advice)
+    }
+
+    fn saved_as(&self) -> Option<String> {
+        self.args.output.as_deref().filter(|path| path.as_os_str() != "-").map(text::name)
+    }
+
+    pub fn messages(&self) -> impl Iterator<Item = String> {
+        let notes = self.notes().into_iter().map(|note| format!("note: {note}"));
+        let warning = self.warning().map(|warning| format!("warning: {warning}"));
+        let status = self.worst.status();
+        let failure = self.advice().map(|advice| format!("not converged ({status}): {advice}"));
+        notes.chain(warning).chain(failure)
+    }
+
+    pub fn to_json(&self) -> Value {
+        let Self { last, .. } = self;
+        let mut object = run::to_json(last);
+        run::extend(&mut object, self.system.to_json());
+        let overall = json!({
+            "status": self.worst.status().to_string(),
+            "iterations": self.total(Report::iterations),
+            "matvecs": self.total(Report::matvecs),
+            "relative_residual": self.largest(Report::relative_residual),
+            "residual": self.largest(Report::residual),
+            "condition_estimate": self.condition(),
+            "setup_seconds": last.setup_time().as_secs_f64(),
+            "solve_seconds": self.total::<Duration>(Report::solve_time).as_secs_f64(),
+            "threads": last.threads(),
+            "storage": last.storage(),
+            "bytes_per_iteration": last.bytes_per_iteration(),
+            "choice": last.choice(),
+            "notes": self.notes(),
+            "warning": self.warning(),
+            "advice": self.advice(),
+        });
+        run::extend(&mut object, overall);
+        if let Some(error) = self.error {
+            object["relative_error"] = error.into();
+        }
+        if self.reports.len() > 1 {
+            object["columns"] = self.reports.iter().map(run::to_json).collect();
+        }
+        object
+    }
+
+    pub fn to_text(&self) -> String {
+        let Self { system, last, worst, .. } = self;
+        let mut lines = system.describe().to_vec();
+        let (method, precond) = (last.method(), last.preconditioner());
+        let with = if precond == "none" { String::new() } else { format!(" with {precond}") };
+        let threads = text::counted(last.threads(), "thread");
+        lines.push(("method", format!("{method}{with} ({} storage, {threads})", last.storage())));
+        lines.extend(last.choice().map(|choice| ("choice", choice.to_owned())));
+
+        let iterations = text::counted(self.total(Report::iterations), "iteration");
+        let products = text::counted(self.total(Report::matvecs), "product");
+        let status = match worst.status() {
+            Status::Converged => "converged".into(),
+            status => format!("NOT converged ({status})"),
+        };
+        lines.push(("status", format!("{status} after {iterations}, {products}")));
+        let residual = self.largest(Report::relative_residual);
+        lines.push(("residual", format!("‖b − Ax‖/‖b‖ = {residual:.2e}")));
+        lines.extend(self.error.map(|error| ("error", format!("‖x − x*‖/‖x*‖ = {error:.2e}"))));
+        if let Some(condition) = self.condition() {
+            lines.push(("condition", format!("at least {}{with}", text::number(condition))));
+        }
+        let times = [system.read_time, last.setup_time(), self.total(Report::solve_time)];
+        let [read, setup, solve] = times.map(text::duration);
+        lines.push(("time", format!("read {read}, set-up {setup}, solve {solve}")));
+        match (self.saved_as(), &self.args.output) {
+            (Some(name), _) => lines.push(("x", format!("written to {name}"))),
+            (None, None) => lines.push(("x", "not kept; -o FILE writes it".into())),
+            (None, Some(_)) => {}
+        }
+        text::fields(&lines) + &self.columns()
+    }
+
+    fn columns(&self) -> String {
+        if self.reports.len() == 1 {
+            return String::new();
+        }
+        let mut rows =
+            vec![["column", "status", "iterations", "residual"].map(String::from).into()];
+        rows.extend((1..).zip(self.reports).map(|(column, report)| {
+            vec![
+                text::count(column),
+                report.status().to_string(),
+                text::count(report.iterations()),
+                format!("{:.2e}", report.relative_residual()),
+            ]
+        }));
+        format!("\n{}", text::table(&rows, 2))
+    }
+}

@@ -1,0 +1,207 @@
+//! Loads a system: the matrix, its right-hand sides, and what else the flags name.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use spgrad::io::{ErrorKind, Reader};
+use spgrad::{LinearOperator, Matrix, SolverBuilder};
+
+use crate::failure::Failure;
+use crate::flags::Vectors;
+use crate::text;
+
+pub type Columns = Vec<Vec<f64>>;
+
+/// The seed of the x* that stands in for a missing right-hand side.
+const SEED: u64 = 0;
+
+pub struct System {
+    pub path: PathBuf,
+    pub a: Matrix,
+    pub b: Columns,
+    pub origin: Origin,
+    /// From the matrix's file to CSR.
+    pub read_time: Duration,
+}
+
+/// Where b came from.
+#[derive(PartialEq)]
+pub enum Origin {
+    File(PathBuf),
+    Archive,
+    Generated,
+}
+
+/// The inputs that a solve uses up.
+#[derive(Clone)]
+pub struct Start {
+    /// One for each right-hand side.
+    pub x: Columns,
+    pub hint: Hint,
+}
+
+/// What the user told AMG.
+#[derive(Clone)]
+pub enum Hint {
+    None,
+    Coordinates(Columns),
+    NearNullSpace(Columns),
+}
+
+impl Hint {
+    pub fn apply(self, builder: SolverBuilder<'_>) -> SolverBuilder<'_> {
+        match self {
+            Self::None => builder,
+            Self::Coordinates(axes) => builder.coordinates(axes),
+            Self::NearNullSpace(vectors) => builder.near_null_space(vectors),
+        }
+    }
+}
+
+impl Vectors {
+    /// The files that no output may replace. The start may be, so that a run can resume in place.
+    pub fn precious(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.rhs, &self.coordinates, &self.near_null_space].into_iter().flatten()
+    }
+
+    /// Finds a mistyped name before a large matrix is read.
+    pub fn check(&self, matrices: &[PathBuf]) -> Result<(), Failure> {
+        let paths = matrices.iter().chain(self.precious()).chain(&self.x0);
+        let (piped, files): (Vec<_>, Vec<_>) = paths.partition(|path| path.as_os_str() == "-");
+        if piped.len() > 1 {
+            return Err(Failure::new("only one input can be `-`; put the others in files"));
+        }
+        files.into_iter().try_for_each(|path| match path.metadata() {
+            Ok(_) => Ok(()),
+            Err(error) => Err(Failure::new(format!("{}: cannot open: {error}", text::name(path)))),
+        })
+    }
+}
+
+impl System {
+    pub fn load(path: &Path, files: &Vectors, reader: &Reader) -> Result<(Self, Start), Failure> {
+        let clock = Instant::now();
+        let (a, bundled) = match files.rhs {
+            Some(_) => (reader.matrix(path)?, None),
+            None => reader.system(path)?,
+        };
+        let (read_time, n) = (clock.elapsed(), a.rows());
+        if n != a.cols() {
+            // The library's refusal says more than a complaint about the length of b would.
+            a.entries().map_err(|error| Failure::of_matrix(path, error))?;
+        }
+        let (b, origin) = match (&files.rhs, bundled) {
+            (Some(rhs), _) => (reader.columns(rhs, n)?, Origin::File(rhs.clone())),
+            (None, Some(b)) => (b, Origin::Archive),
+            (None, None) => (vec![image(&a, &random_vector(n, SEED))], Origin::Generated),
+        };
+        if b.is_empty() {
+            return Err(Failure::new("the file of right-hand sides has no columns"));
+        }
+        let x = match &files.x0 {
+            Some(x0) => read_starts(reader, x0, n, b.len())?,
+            None => b.iter().map(|_| vec![0.0; n]).collect(),
+        };
+        let hint = match (&files.coordinates, &files.near_null_space) {
+            (Some(path), _) => Hint::Coordinates(read_coordinates(reader, path, n)?),
+            (_, Some(path)) => Hint::NearNullSpace(reader.columns(path, n)?),
+            _ => Hint::None,
+        };
+        Ok((Self { path: path.to_owned(), a, b, origin, read_time }, Start { x, hint }))
+    }
+
+    /// ‖x − x*‖ / ‖x*‖, where b was made from x*.
+    pub fn relative_error(&self, x: &[f64]) -> Option<f64> {
+        (self.origin == Origin::Generated).then(|| {
+            let squares = x.iter().zip(uniform(SEED)).map(|(x, exact)| (x - exact, exact));
+            let (error, size) =
+                squares.fold((0.0, 0.0), |sums, (e, s)| (sums.0 + e * e, sums.1 + s * s));
+            if size > 0.0 { f64::sqrt(error / size) } else { 0.0 }
+        })
+    }
+
+    /// The lines that open a summary.
+    pub fn describe(&self) -> [(&'static str, String); 2] {
+        let unknowns = text::counted(self.a.rows(), "unknown");
+        let nonzeros = text::counted(self.a.nnz(), "nonzero");
+        let mut b = match &self.origin {
+            Origin::File(path) => text::name(path),
+            Origin::Archive => "the _b file of the archive".into(),
+            Origin::Generated => "Ax* for a fixed pseudo-random x*, as no --rhs was given".into(),
+        };
+        if self.b.len() > 1 {
+            b += &format!(", {}", text::counted(self.b.len(), "column"));
+        }
+        [("matrix", format!("{}, {unknowns}, {nonzeros}", text::name(&self.path))), ("b", b)]
+    }
+
+    /// The title of a plot.
+    pub fn title(&self) -> String {
+        format!("{}, n = {}", text::file_name(&self.path), text::count(self.a.rows()))
+    }
+
+    /// The keys that describe the system.
+    pub fn to_json(&self) -> serde_json::Value {
+        serde_json::json!({
+            "matrix": self.path.to_string_lossy(),
+            "n": self.a.rows(),
+            "nnz": self.a.nnz(),
+            "rhs": match self.origin {
+                Origin::File(_) => "file",
+                Origin::Archive => "archive",
+                Origin::Generated => "generated",
+            },
+            "read_seconds": self.read_time.as_secs_f64(),
+        })
+    }
+}
+
+fn uniform(seed: u64) -> impl Iterator<Item = f64> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    std::iter::repeat_with(move || random.f64())
+}
+
+/// Uniform on (0, 1).
+pub fn random_vector(n: usize, seed: u64) -> Vec<f64> {
+    uniform(seed).take(n).collect()
+}
+
+/// Ax.
+pub fn image(a: &Matrix, x: &[f64]) -> Vec<f64> {
+    let mut y = vec![0.0; a.rows()];
+    a.apply(x, &mut y);
+    y
+}
+
+fn read_starts(reader: &Reader, path: &Path, n: usize, count: usize) -> Result<Columns, Failure> {
+    let mut x = reader.columns(path, n)?;
+    match x.len() {
+        found if found == count => {}
+        1 => x.resize(count, x[0].clone()),
+        found => {
+            return Err(Failure::new(format_args!(
+                "{}: holds {} for {}; give one, or one for each",
+                text::name(path),
+                text::counted(found, "start"),
+                text::counted(count, "right-hand side")
+            )));
+        }
+    }
+    Ok(x)
+}
+
+/// The file's shape tells whether the nodes lie in space or in the plane.
+fn read_coordinates(reader: &Reader, path: &Path, n: usize) -> Result<Columns, Failure> {
+    for axes in [3, 2].into_iter().filter(|&axes| n.is_multiple_of(axes)) {
+        match reader.columns(path, n / axes) {
+            Ok(columns) if columns.len() == axes => return Ok(columns),
+            Err(error) if error.kind() != ErrorKind::WrongShape => return Err(error.into()),
+            _ => {}
+        }
+    }
+    Err(Failure::new(format_args!(
+        "{}: for n = {n} unknowns, coordinates must be n/3 rows of 3 numbers or n/2 rows of 2; \
+         for other unknowns than displacements, use --near-null-space",
+        text::name(path)
+    )))
+}
