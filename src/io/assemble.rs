@@ -11,9 +11,13 @@ use rayon::prelude::*;
 use super::market::{Entry, Run};
 use super::{Error, Result, limits};
 use crate::Matrix;
+use crate::kernel::memory::prefetch;
 
 /// Fewer entries than this are not worth another thread.
 const ENTRIES_PER_THREAD: usize = 50_000;
+
+/// How many entries are selected, and then placed, in one go.
+const STRIDE: usize = 128;
 
 /// A run of entries, and where in the matrix they lie.
 #[derive(Clone)]
@@ -61,8 +65,7 @@ impl Share {
 
     /// Visits the entries and mirror images in these rows, with rows counted from the first.
     #[inline(always)]
-    fn for_each(&self, block: &Block, mut visit: impl FnMut(usize, u32, f64)) {
-        const STRIDE: usize = 256;
+    fn for_each(&self, block: &Block, mut visit: impl FnMut(&[Entry])) {
         let (first, count) = (self.rows.start, self.rows.end - self.rows.start);
         let (mirrored, factor) = (self.mirror.is_some(), self.mirror.unwrap_or(1.0));
         // Selecting without branches keeps many cache misses in flight when the order is random.
@@ -76,9 +79,7 @@ impl Share {
                 selected[length % (2 * STRIDE)] = (local_col, row, factor * value);
                 length += usize::from(mirrored & (local_col < count) & (row != col));
             }
-            for &(row, col, value) in &selected[..length] {
-                visit(row as usize, col, value);
-            }
+            visit(&selected[..length]);
         }
     }
 }
@@ -138,7 +139,9 @@ fn count_rows(blocks: &[Block], mirror: Option<f64>, lengths: &mut [usize], thre
         let first = (k * each) as u32;
         let share = Share { rows: first..first + lengths.len() as u32, mirror };
         for block in blocks.iter().filter(|block| share.touches(block)) {
-            share.for_each(block, |row, _, _| lengths[row] += 1);
+            share.for_each(block, |entries| {
+                entries.iter().for_each(|entry| lengths[entry.0 as usize] += 1)
+            });
         }
     });
 }
@@ -189,11 +192,18 @@ impl Part<'_> {
     fn fill(self, blocks: Vec<Block>) -> Result<(Range<usize>, Range<usize>)> {
         let Self { share, base, ends, columns, values } = self;
         for block in blocks {
-            share.for_each(&block, |row, col, value| {
-                let place = ends[row] - base;
-                ends[row] += 1;
-                columns[place] = col;
-                values[place] = value;
+            let mut places = [0; 2 * STRIDE];
+            share.for_each(&block, |entries| {
+                entries.iter().for_each(|&(row, ..)| prefetch(ends, row as usize));
+                for (place, &(row, ..)) in places.iter_mut().zip(entries) {
+                    *place = ends[row as usize] - base;
+                    ends[row as usize] += 1;
+                    prefetch(columns, *place);
+                    prefetch(values, *place);
+                }
+                for (&place, &(_, col, value)) in places.iter().zip(entries) {
+                    (columns[place], values[place]) = (col, value);
+                }
             });
         }
 

@@ -18,7 +18,7 @@ pub(super) fn scan_whole(text: &[u8]) -> Option<(u64, &[u8])> {
 
 /// The value and the count of the digits that start `bytes`, without a branch for each.
 #[inline(always)]
-fn leading_digits(bytes: [u8; 8]) -> (u64, usize) {
+pub(super) fn leading_digits(bytes: [u8; 8]) -> (u64, usize) {
     const EACH: u64 = 0x0101_0101_0101_0101;
     let digits = u64::from_le_bytes(bytes) ^ (EACH * b'0' as u64);
     // Adding 0x76 carries into the top bit of every byte above 9.
@@ -33,6 +33,11 @@ fn leading_digits(bytes: [u8; 8]) -> (u64, usize) {
 /// The finite number in C's notation that starts `text`, and what follows it.
 #[inline(always)]
 pub(super) fn scan_real(text: &[u8]) -> Option<(f64, &[u8])> {
+    // Stencils and graph Laplacians hold little else than single digits.
+    let signed = usize::from(text.first() == Some(&b'-'));
+    if let [digit @ b'0'..=b'9', b'\n', ..] = text[signed..] {
+        return Some((f64::from(digit - b'0') * [1.0, -1.0][signed], &text[signed + 1..]));
+    }
     let (value, length) = fast_float2::parse_partial::<f64, _>(text).ok()?;
     value.is_finite().then(|| (value, &text[length..]))
 }
@@ -56,7 +61,7 @@ pub(super) fn parse_real(word: &str) -> Result<f64> {
 
 /// A number in C's or Fortran's notation, finite or not.
 pub(super) fn any_real(word: &str) -> Option<f64> {
-    fast_float2::parse(word).ok().or_else(|| {
+    word.parse().ok().or_else(|| {
         let mut word = word.replace(['d', 'D'], "e").replace('\u{2212}', "-");
         // Fortran drops the letter from an exponent of three digits: 0.1-100.
         if let [.., b'0'..=b'9', b'+' | b'-', b'1'..=b'9', _, _] = word.as_bytes()
@@ -64,7 +69,7 @@ pub(super) fn any_real(word: &str) -> Option<f64> {
         {
             word.insert(word.len() - 4, 'e');
         }
-        fast_float2::parse(word).ok()
+        word.parse().ok()
     })
 }
 

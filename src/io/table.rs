@@ -42,8 +42,8 @@ pub(super) fn read(source: impl Read, n: usize) -> Result<Vec<Vec<f64>>> {
         }
     }
     let (table, layout) = choose_reading(lines, title, n).map_err(|error| match title {
-        Some((number, _)) if error.kind() == ErrorKind::WrongShape => {
-            error.with_note(&format!("line {number} was taken as a title"))
+        Some((number, line)) if error.kind() == ErrorKind::WrongShape => {
+            error.with_note(&format!("line {number}, {}, was taken as a title", quoted(line)))
         }
         _ => error,
     })?;
@@ -134,8 +134,16 @@ fn is_title(line: &str) -> bool {
         return true;
     }
     let first = line.split(is_punctuation).find(|word| !word.is_empty()).unwrap_or_default();
-    let unsigned = first.trim_start_matches(['+', '-', '\u{2212}', '.']);
-    !unsigned.starts_with(|c: char| c.is_ascii_digit()) && any_real(first).is_none()
+    let is_number =
+        first.trim_start_matches(['+', '-', '\u{2212}', '.', '(']).starts_with(char::is_numeric)
+            || any_real(first).is_some();
+    let is_missing = first.starts_with('#')
+        || ["n/a", "na", "null", "none"].iter().any(|word| first.eq_ignore_ascii_case(word));
+    let mut others =
+        line.split([',', ';', '\t']).skip(1).filter(|field| !is_blank(field)).peekable();
+    let goes_on_as_data = others.peek().is_some()
+        && others.all(|field| any_real(field.trim_matches(is_punctuation)).is_some());
+    !(is_number || is_missing || goes_on_as_data)
 }
 
 #[derive(Clone, Copy)]
@@ -228,6 +236,7 @@ impl DecimalMarks {
         }
         self.has_point |= field.contains('.');
         if let Some((whole, fraction)) = field.split_once(',')
+            && whole.ends_with(|c: char| c.is_ascii_digit())
             && fraction.starts_with(|c: char| c.is_ascii_digit())
             && let Ok(value) = parse_real(&format!("{whole}.{fraction}"))
         {

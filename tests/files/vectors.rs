@@ -75,7 +75,7 @@ fn a_wrong_length_names_both() {
     let array = market("array real general", "3 1\n1\n2\n3\n");
     assert_refused(vector(&array, 2), WrongShape, Some(2), "length 3, but the length must be 2");
     assert_refused(vector("1 2 3\n", 2), WrongShape, None, "length 3");
-    assert_refused(vector("l.5\n2\n", 2), WrongShape, None, "line 1 was taken as a title");
+    assert_refused(vector("l.5\n2\n", 2), WrongShape, None, "line 1, `l.5`, was taken as a title");
     assert_refused(columns("1 2\n3 4\n", 3), WrongShape, None, "2 × 2");
 }
 
@@ -100,6 +100,10 @@ fn a_bad_value_is_never_skipped() {
         ("1\n5%\n", 2, "`5%`"),
         ("1\n2\ntotal\n", 3, "`total`"),
         ("1,,2\n", 1, "empty"),
+        (",5\n,7\n", 1, "empty"),
+        ("n/a\n1\n2\n", 1, "`n/a`"),
+        ("#DIV/0!\n1\n2\n", 1, "`#DIV/0!`"),
+        ("l.5,2.5\n3.5,4.5\n", 1, "`l.5`"),
         ("1 2\n3\n", 2, "from 2 to 1"),
         ("1.234,5;2\n", 1, "decimal point"),
         ("x\ny\n", 2, "no line starts with a number"),

@@ -1,21 +1,20 @@
-//! Streams the body of a file through the thread pool: one batch of pieces is parsed while the
-//! next is read, so the text is never held whole.
+//! Streams the body of a file through the thread pool: pieces are parsed while the next ones are
+//! read, so the text is never held whole.
 
+use std::collections::VecDeque;
 use std::io::Read;
 use std::ops::{Deref, Range};
-use std::sync::Arc;
-
-use rayon::prelude::*;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Header;
 use super::item::{Item, parse_piece};
 use crate::io::lines::{Lines, Piece};
 use crate::io::{Error, Result, limits};
 
-const PIECES_PER_THREAD: usize = 8;
-const MOST_PIECES: usize = 128;
-/// Large enough for huge pages, and for the allocator to hand a freed slab back to the system.
-const SLAB_BYTES: usize = 32 << 20;
+/// How far the reader runs ahead.
+const PIECES_PER_HELPER: usize = 4;
+/// Large enough for huge pages, and small enough to be freed while the matrix is being filled.
+const SLAB_BYTES: usize = 8 << 20;
 
 /// Consecutive items of a file. Runs share slabs, and a slab is freed with its last run.
 #[derive(Clone)]
@@ -40,119 +39,157 @@ impl<T> From<Vec<T>> for Run<T> {
 
 /// Reads all that follows the header. Of several faults it reports the first in the file.
 pub(super) fn read<T: Item>(header: &Header, lines: &mut Lines<impl Read>) -> Result<Vec<Run<T>>> {
-    let mut store = Store::default();
-    let (mut batch, mut next) = (Batch::default(), Batch::default());
-    batch.refill(lines);
-    while batch.end.is_none() {
-        let mut parsed = Ok(());
-        // The source stays on this thread, so it need not be `Send`.
-        rayon::in_place_scope(|scope| {
-            scope.spawn(|_| parsed = store.parse(header, &batch.pieces));
-            next.refill(lines);
-        });
-        parsed?;
-        std::mem::swap(&mut batch, &mut next);
+    let threads = rayon::current_num_threads();
+    let share = usize::try_from(header.items).unwrap_or(usize::MAX) / threads;
+    let mut own = Store::new(share);
+    let idle = (1..threads).map(|_| Store::new(share)).collect();
+    let crew = Crew { header, state: Mutex::new(State { idle, ..State::default() }) };
+
+    // Comments and excess entries make more lines than items. The piece in which the count may
+    // run out waits for all before it, so that the first entry too many can be named.
+    while let Some(piece) = crew.parse_within_count(lines, &mut own)? {
+        let missing = header.items - crew.state().count;
+        let room = missing.min(piece.line_count as u64) as usize;
+        let count = own.parse(header, &piece, room)?;
+        crew.state().count += count as u64;
     }
-    store.parse(header, &batch.pieces)?;
-    batch.end.transpose()?;
-    if store.count < header.items {
+
+    let State { count, idle, .. } = std::mem::take(&mut *crew.state());
+    if count < header.items {
         let message = format!(
-            "the file ends after {} of the {} {} that line {} declares; it is truncated, or the size line is wrong",
-            store.count,
+            "the file ends after {count} of the {} {} that line {} declares; \
+             it is truncated, or the size line is wrong",
             header.items,
             T::PLURAL,
             header.size_line
         );
         return Err(Error::malformed(message).at_line(lines.line_number()));
     }
-    store.close_slab();
-    Ok(store.runs)
+    let mut runs: Vec<_> = idle.into_iter().chain([own]).flat_map(Store::into_runs).collect();
+    runs.sort_unstable_by_key(|&(first_line, _)| first_line);
+    Ok(runs.into_iter().map(|(_, run)| run).collect())
+}
+
+/// The reading thread and its helpers from the pool. None of them ever waits for another: a helper
+/// with nothing to parse goes back to the pool, and the reader parses when it is far enough ahead.
+struct Crew<'a, T> {
+    header: &'a Header,
+    state: Mutex<State<T>>,
 }
 
 #[derive(Default)]
-struct Batch {
-    pieces: Vec<Piece>,
-    /// How the stream ended, if these pieces are its last.
-    end: Option<Result<()>>,
+struct State<T> {
+    waiting: VecDeque<Piece>,
+    spare_texts: Vec<Vec<u8>>,
+    /// The stores of the helpers that are not running.
+    idle: Vec<Store<T>>,
+    count: u64,
+    fault: Option<Error>,
 }
 
-impl Batch {
-    fn refill(&mut self, lines: &mut Lines<impl Read>) {
-        let mut spares: Vec<_> = self.pieces.drain(..).map(|piece| piece.text).collect();
-        let length = MOST_PIECES.min(PIECES_PER_THREAD * rayon::current_num_threads());
-        while self.end.is_none() && self.pieces.len() < length {
-            match lines.next_piece(spares.pop().unwrap_or_default()) {
-                Ok(Some(piece)) => self.pieces.push(piece),
-                Ok(None) => self.end = Some(Ok(())),
-                Err(error) => self.end = Some(Err(error)),
+impl<T: Item> Crew<'_, T> {
+    fn state(&self) -> MutexGuard<'_, State<T>> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Parses pieces until the stream ends, or until one, which it returns, may hold too many items.
+    fn parse_within_count(
+        &self,
+        lines: &mut Lines<impl Read>,
+        own: &mut Store<T>,
+    ) -> Result<Option<Piece>> {
+        let last_safe_line =
+            lines.line_number().saturating_add(self.header.items - self.state().count);
+        let backlog = PIECES_PER_HELPER * self.state().idle.len();
+        // The source stays on this thread, so it need not be `Send`.
+        let stop = rayon::in_place_scope(|scope| {
+            let stop = loop {
+                let spare = self.state().spare_texts.pop().unwrap_or_default();
+                let piece = match lines.next_piece(spare) {
+                    Ok(Some(piece)) if lines.line_number() <= last_safe_line => piece,
+                    stop => break stop,
+                };
+                let mut state = self.state();
+                if state.fault.is_some() {
+                    break Ok(None);
+                }
+                state.waiting.push_back(piece);
+                if state.waiting.len() > 1
+                    && let Some(mut store) = state.idle.pop()
+                {
+                    scope.spawn(move |_| {
+                        self.parse_down_to(0, &mut store);
+                        self.state().idle.push(store);
+                    });
+                }
+                drop(state);
+                self.parse_down_to(backlog, own);
+            };
+            self.parse_down_to(0, own);
+            stop
+        });
+        self.state().fault.take().map_or(stop, Err)
+    }
+
+    fn parse_down_to(&self, backlog: usize, store: &mut Store<T>) {
+        let mut state = self.state();
+        while state.waiting.len() > backlog
+            && let Some(piece) = state.waiting.pop_front()
+        {
+            drop(state);
+            let parsed = store.parse(self.header, &piece, piece.line_count);
+            state = self.state();
+            state.spare_texts.push(piece.text);
+            match parsed {
+                Ok(count) => state.count += count as u64,
+                Err(error) => {
+                    state.fault =
+                        state.fault.take().into_iter().chain([error]).min_by_key(Error::line)
+                }
             }
         }
     }
 }
 
-/// The items so far: finished runs, and the slab that is being filled.
+/// The items that one thread has parsed, in runs marked with their first line.
 #[derive(Default)]
 struct Store<T> {
-    runs: Vec<Run<T>>,
-    count: u64,
+    /// How many items the header leads this thread to expect.
+    share: usize,
+    runs: Vec<(u64, Run<T>)>,
     slab: Vec<T>,
-    filled: Vec<Range<usize>>,
+    in_slab: Vec<(u64, Range<usize>)>,
 }
 
 impl<T: Item> Store<T> {
-    fn used(&self) -> usize {
-        self.filled.last().map_or(0, |range| range.end)
+    fn new(share: usize) -> Self {
+        Self { share, ..Self::default() }
     }
 
-    fn missing(&self, header: &Header) -> usize {
-        usize::try_from(header.items - self.count).unwrap_or(usize::MAX)
+    /// Parses `piece`, which may hold `room` items, and returns their count.
+    fn parse(&mut self, header: &Header, piece: &Piece, room: usize) -> Result<usize> {
+        let mut start = self.in_slab.last().map_or(0, |(_, range)| range.end);
+        if self.slab.len() - start < room {
+            self.close_slab();
+            let ahead = self.share.min(room.saturating_mul(256)).min(SLAB_BYTES / size_of::<T>());
+            (self.slab, start) = (limits::zeroed(room.max(ahead))?, 0);
+        }
+        let count = parse_piece(header, piece, &mut self.slab[start..start + room])?;
+        if count > 0 {
+            self.in_slab.push((piece.first_line, start..start + count));
+        }
+        Ok(count)
     }
 
     fn close_slab(&mut self) {
         let slab = Arc::new(std::mem::take(&mut self.slab));
-        self.runs.extend(self.filled.drain(..).map(|range| Run { slab: slab.clone(), range }));
+        let runs =
+            self.in_slab.drain(..).map(|(line, range)| (line, Run { slab: slab.clone(), range }));
+        self.runs.extend(runs);
     }
 
-    fn parse(&mut self, header: &Header, pieces: &[Piece]) -> Result<()> {
-        // A line holds one item at most, so each piece can be given its place before it is parsed.
-        let missing = self.missing(header);
-        let room = |piece: &Piece| piece.line_count.min(missing);
-        let needed = pieces.iter().map(room).sum();
-        if self.slab.len() - self.used() < needed {
-            self.close_slab();
-            let ahead = missing.min(needed.saturating_mul(16)).min(SLAB_BYTES / size_of::<T>());
-            self.slab = limits::zeroed(needed.max(ahead))?;
-        }
-        let mut start = self.used();
-        let mut free = &mut self.slab[start..];
-        let places: Vec<_> =
-            pieces.iter().filter_map(|piece| free.split_off_mut(..room(piece))).collect();
-        let parsed = pieces.par_iter().zip(places).with_max_len(1);
-        let counts: Vec<_> =
-            parsed.map(|(piece, place)| parse_piece(header, piece, place)).collect();
-
-        for (piece, count) in pieces.iter().zip(counts) {
-            let missing = self.missing(header);
-            let count = match count {
-                Ok(count) if count <= missing => count,
-                // Only now is it known how many items this piece may hold, and so which fault is first.
-                _ => parse_piece(
-                    header,
-                    piece,
-                    &mut self.slab[start..][..piece.line_count.min(missing)],
-                )?,
-            };
-            // Comments and blank lines leave gaps.
-            let used = self.used();
-            if used < start {
-                self.slab.copy_within(start..start + count, used);
-            }
-            if count > 0 {
-                self.filled.push(used..used + count);
-            }
-            self.count += count as u64;
-            start += room(piece);
-        }
-        Ok(())
+    fn into_runs(mut self) -> Vec<(u64, Run<T>)> {
+        self.close_slab();
+        self.runs
     }
 }

@@ -9,7 +9,7 @@ use memchr::memchr;
 use super::Header;
 use crate::io::error::quoted;
 use crate::io::lines::{Piece, content, decode};
-use crate::io::number::{parse_real, parse_whole, scan_real, scan_whole};
+use crate::io::number::{leading_digits, parse_real, parse_whole, scan_real, scan_whole};
 use crate::io::{Error, Result};
 
 /// Row, column and value, with indices from 0.
@@ -79,12 +79,15 @@ impl Item for Entry {
 
     #[inline(always)]
     fn scan<'a>(header: &Header, text: &'a [u8]) -> Option<(Self, &'a [u8])> {
-        let (row, text) = scan_index(skip_blanks(text), header.rows)?;
-        let (col, text) =
-            if header.is_vector { (0, text) } else { scan_index(after_gap(text)?, header.cols)? };
-        let (value, text) =
-            if header.is_pattern { (1.0, text) } else { scan_real(after_gap(text)?)? };
-        Some(((row, col, value), text))
+        if !(header.is_vector | header.is_pattern)
+            && let Some((row, col, length)) = scan_short_indices(text)
+            && row < header.rows
+            && col < header.cols
+            && let Some((value, text)) = scan_real(&text[length..])
+        {
+            return Some(((row, col, value), text));
+        }
+        scan_spaced_entry(header, text)
     }
 
     fn parse(header: &Header, line: &str) -> Result<Self> {
@@ -129,6 +132,31 @@ impl Item for f64 {
         }
         parse_real(line)
     }
+}
+
+/// Two indices of up to eight digits with one space after each, from 0, and their length in all.
+#[inline(always)]
+fn scan_short_indices(text: &[u8]) -> Option<(u32, u32, usize)> {
+    let window: &[u8; 24] = text.first_chunk()?;
+    let (row, row_digits) = leading_digits(*window.first_chunk()?);
+    let rest = &window[row_digits + 1..];
+    let (col, col_digits) = leading_digits(*rest.first_chunk()?);
+    // An index that is 0 or absent wraps around, out of every range.
+    let (row, col) = ((row as u32).wrapping_sub(1), (col as u32).wrapping_sub(1));
+    (window[row_digits] == b' ' && rest[col_digits] == b' ').then_some((
+        row,
+        col,
+        row_digits + col_digits + 2,
+    ))
+}
+
+#[inline(never)]
+fn scan_spaced_entry<'a>(header: &Header, text: &'a [u8]) -> Option<(Entry, &'a [u8])> {
+    let (row, text) = scan_index(skip_blanks(text), header.rows)?;
+    let (col, text) =
+        if header.is_vector { (0, text) } else { scan_index(after_gap(text)?, header.cols)? };
+    let (value, text) = if header.is_pattern { (1.0, text) } else { scan_real(after_gap(text)?)? };
+    Some(((row, col, value), text))
 }
 
 #[inline(always)]

@@ -63,13 +63,18 @@ fn row(matrix: &Matrix, i: usize) -> (&[u32], &[f64]) {
 
 /// Whether one triangle gives back the other bit for bit.
 fn is_symmetric(matrix: &Matrix) -> bool {
-    let is_mirrored = |i: usize| {
+    // If each entry below the diagonal has its image, and no more lie above, those are all images.
+    let excess_above = |i: usize| {
         let (columns, values) = row(matrix, i);
-        columns.iter().zip(values).all(|(&j, value)| {
-            matrix.get(j as usize, i).is_some_and(|mirror| mirror.to_bits() == value.to_bits())
-        })
+        let below = columns.partition_point(|&j| (j as usize) < i);
+        let above = columns.len() - columns.partition_point(|&j| j as usize <= i);
+        let is_mirrored = columns[..below].iter().zip(values).all(|(&j, value)| {
+            matrix.get(j as usize, i).is_some_and(|image| image.to_bits() == value.to_bits())
+        });
+        is_mirrored.then_some(above as isize - below as isize)
     };
-    matrix.rows() == matrix.cols() && (0..matrix.rows()).into_par_iter().all(is_mirrored)
+    let rows = (0..matrix.rows()).into_par_iter();
+    matrix.rows() == matrix.cols() && rows.map(excess_above).sum::<Option<isize>>() == Some(0)
 }
 
 /// Prints `0..len` in parallel, a few blocks at a time, and writes them in order.
