@@ -37,7 +37,8 @@ pub(crate) fn limit_to(level: Level) -> u8 {
 }
 
 #[inline(always)]
-pub(crate) fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub(crate) fn dispatch<R>(widest: Level, kernel: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx512f,avx512vl,avx512bw,avx512dq")]
@@ -52,11 +53,11 @@ pub(crate) fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
             0 => limit_to(Level::Avx512),
             level => level,
         };
-        if level == Level::Avx512 as u8 {
+        if widest == Level::Avx512 && level == Level::Avx512 as u8 {
             // SAFETY: `limit_to` stores only a level that the processor supports.
             return unsafe { avx512(kernel) };
         }
-        if level == Level::Avx2 as u8 {
+        if level >= Level::Avx2 as u8 {
             // SAFETY: as above.
             return unsafe { avx2(kernel) };
         }
@@ -65,12 +66,22 @@ pub(crate) fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
 }
 
 /// Evaluates an expression at the best SIMD level. What it calls must be `#[inline(always)]`.
+///
+/// `without gathers:` stops at AVX2. Given AVX-512, the compiler turns indexed loads into gather
+/// instructions, which are several times slower than plain loads on common processors.
 macro_rules! vectorized {
-    ($kernel:expr) => {
+    (without gathers: $kernel:expr) => {
+        vectorized!(up to Avx2: $kernel)
+    };
+    (up to $level:ident: $kernel:expr) => {
         $crate::kernel::simd::dispatch(
+            $crate::kernel::simd::Level::$level,
             #[inline(always)]
             move || $kernel,
         )
+    };
+    ($kernel:expr) => {
+        vectorized!(up to Avx512: $kernel)
     };
 }
 pub(crate) use vectorized;

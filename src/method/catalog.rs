@@ -115,6 +115,7 @@ catalog! {
     Abbmin, "abbmin", !MONOTONE, "the least recent bb2 step until g is aligned, then bb1", [parameter("tau", "0.8", FRACTION), parameter("memory", "10", COUNT)];
     Bbq, "bbq", !MONOTONE, "adaptive Barzilai-Borwein with two-dimensional termination", [parameter("tau", "0.2", FRACTION), parameter("gamma", "1.02", Kind::Between(1.0, 10.0))];
     Sdc, "sdc", !MONOTONE, "eight c, then one Yuan step six times", [parameter("cauchy", "8", COUNT), parameter("repeat", "6", COUNT)];
+    Arcsine, "arcsine", !MONOTONE, "steps spread over the estimated spectrum, eight to a sweep", [];
     Armijo, "armijo", MONOTONE, "steepest descent with the classic Armijo search", search("0", "fixed");
     ArmijoMod, "armijo-mod", MONOTONE, "steepest descent with the modified Armijo search", search("1", "ratio");
     Cghgn, "cghgn", MONOTONE, "Gilbert-Nocedal hybrid CG with the modified Armijo search", search("1", "ratio");

@@ -17,13 +17,13 @@ pub(crate) struct Probe {
 }
 
 /// Estimates the extreme eigenvalues of M⁻¹A from a seeded random vector.
-pub(crate) fn spectrum(system: System, work: &mut Workspace, norm: f64) -> Probe {
+pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvature) -> Probe {
     let mut random = fastrand::Rng::with_seed(0);
     let [x, r] = work.vectors(2);
     x.fill(0.0);
     r.fill_with(|| random.f64() - 0.5);
     // A residual this small has met every eigenvalue that a random vector contains.
-    run(system, work, norm, MAX_STEPS, 1e-6)
+    run(system, work, curvature, MAX_STEPS, 1e-6)
 }
 
 /// Runs at most `steps` steps of CG on the right-hand side in `work`, or until the residual has
@@ -31,11 +31,10 @@ pub(crate) fn spectrum(system: System, work: &mut Workspace, norm: f64) -> Probe
 pub(crate) fn run(
     system: System,
     work: &mut Workspace,
-    norm: f64,
+    curvature: Curvature,
     steps: usize,
     reduction: f64,
 ) -> Probe {
-    let curvature = Curvature::new(norm);
     let mut watch =
         Watch { products: 0, steps, curvature, flat: false, reduction, first: None, last: 0.0 };
     let mut lanczos = Tridiagonal::with_capacity(MAX_STEPS);

@@ -21,6 +21,7 @@ use crate::kernel::wavefront::Wavefront;
 use crate::operator::product::Product;
 use crate::operator::ranks::Ranks;
 use crate::precond::Preconditioner;
+use crate::sparse::frame::Sum;
 use gauge::Gauge;
 pub(crate) use stop::{Monitor, Stop};
 
@@ -76,9 +77,8 @@ pub(crate) struct Lagging<'a> {
 }
 
 impl Lagging<'_> {
-    #[inline(always)]
-    pub(crate) fn get(&self, i: usize) -> f64 {
-        self.owed.map_or(self.x[i], |(alpha, v)| self.x[i] + alpha * v[i])
+    pub(crate) fn as_sum(&self) -> Sum<'_> {
+        self.owed.map_or(Sum::from(&*self.x), |(alpha, v)| Sum(self.x, alpha, v))
     }
 
     fn settle(self, a: &dyn Product) {

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use super::armijo::{Armijo, Search};
 use super::catalog::{Kind, Method};
+use super::step::arcsine::Arcsine;
 use super::step::new1::{Negligible, new1};
 use super::step::{StepRule, barzilai_borwein as bb, relaxed, yuan};
 use crate::error::{Error, look_up};
@@ -159,6 +160,7 @@ impl MethodSpec {
             Method::Swg1 => Box::new(yuan::cyclic(|k| matches!(k % 4, 2 | 3), yuan::y)),
             Method::Swg2 => Box::new(yuan::cyclic(|k| matches!(k % 4, 3 | 0), yuan::y)),
             Method::Sdc => Box::new(yuan::Sdc::new(count("cauchy"), count("repeat"))),
+            Method::Arcsine => Box::new(Arcsine::new()),
             Method::Opt1 => Box::new(relaxed::Constant(2.0 / (lambda_min + lambda_max))),
             Method::Opt2 => Box::new(relaxed::geometric_mean()),
             Method::Ss1 => Box::new(relaxed::scaled(move |_| gamma)),

@@ -47,6 +47,9 @@ pub(crate) struct Curvature {
     pub least: f64,
     /// Starts at a lower bound on ‖A‖.
     pub greatest: f64,
+    /// The least nonzero diagonal entry, or infinity if unknown. Beside rows with huge entries an
+    /// ordinary direction looks flat, but not beside this.
+    pub softest: f64,
 }
 
 impl Curvature {
@@ -55,9 +58,8 @@ impl Curvature {
     /// A quotient this far below zero, relative to ‖A‖, is more than rounding.
     const NEGATIVE: f64 = -1e-11;
 
-    pub(crate) fn new(norm: f64) -> Self {
-        Self { least: f64::INFINITY, greatest: norm }
-    }
+    pub(crate) const UNKNOWN: Self =
+        Self { least: f64::INFINITY, greatest: 0.0, softest: f64::INFINITY };
 
     /// Whether the direction is flat. A step along a flat one may still solve the system.
     pub(crate) fn judge(&mut self, vv: f64, vav: f64) -> Result<bool, Stop> {
@@ -77,6 +79,6 @@ impl Curvature {
             }));
         }
         (self.least, self.greatest) = (self.least.min(quotient), self.greatest.max(quotient));
-        Ok(quotient < Self::FLAT * self.greatest)
+        Ok(quotient < Self::FLAT * self.greatest.min(self.softest))
     }
 }

@@ -115,12 +115,12 @@ impl<A: LinearOperator> LinearOperator for Shifted<A> {
 
     fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
         let shift = self.shift;
-        Ok(self.inner.entries()?.map(|a| {
-            Csr::from_rows(a.dim(), a.rows.nnz() + a.dim(), |i, row| {
-                row.extend(a.rows.row(i));
-                row.push((i as u32, shift));
-            })
-        }))
+        let Some(a) = self.inner.entries()? else { return Ok(None) };
+        let shifted = Csr::from_rows(a.dim(), a.rows.nnz() + a.dim(), |i, row| {
+            row.extend(a.rows.row(i));
+            row.push((i as u32, shift));
+        });
+        Ok(Some(Csr { transposed: a.transposed, ..shifted }))
     }
 
     fn internals(&self) -> Internals<'_> {

@@ -66,6 +66,8 @@ pub(super) fn convert<I: Index, Target: Index + Pod>(indices: &[I]) -> Cow<'_, [
 pub struct Csr<'a> {
     /// Offsets ascend from 0; columns strictly ascend in each row and are below the dimension.
     pub(crate) rows: Ragged<'a>,
+    /// The rows are the user's columns, which matters only when an asymmetry is reported.
+    pub(crate) transposed: bool,
 }
 
 impl<'a> Csr<'a> {
@@ -86,7 +88,7 @@ impl<'a> Csr<'a> {
 
     /// Copies whatever is borrowed.
     pub fn into_owned(self) -> Csr<'static> {
-        Csr { rows: self.rows.into_owned() }
+        Csr { rows: self.rows.into_owned(), transposed: self.transposed }
     }
 
     pub(super) fn checked(
@@ -113,7 +115,7 @@ impl<'a> Csr<'a> {
             ));
         }
         if scans.iter().all(|&sorted| sorted == Ok(true)) {
-            return Ok(Self { rows: a });
+            return Ok(Self { rows: a, transposed: false });
         }
         Ok(Csr::from_rows(dim, nnz, |i, row| row.extend(a.row(i))))
     }
@@ -128,7 +130,7 @@ impl<'a> Csr<'a> {
             fill(i, row);
             sort_and_merge(row);
         };
-        Csr { rows: Ragged::build(dim, [entries; 2], || sorted) }
+        Csr { rows: Ragged::build(dim, [entries; 2], || sorted), transposed: false }
     }
 
     pub(crate) fn get(&self, i: usize, j: usize) -> f64 {
@@ -202,6 +204,6 @@ impl LinearOperator for Csr<'_> {
     }
 
     fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
-        Ok(Some(Csr { rows: self.rows.view() }))
+        Ok(Some(Csr { rows: self.rows.view(), ..*self }))
     }
 }

@@ -46,6 +46,7 @@ where
             Cow::Owned(offsets) => convert(&offsets).into_owned().into(),
         };
         // A symmetric matrix has the same arrays in CSC as in CSR.
-        Csr::checked(offsets, convert(self.indices()), self.data().into()).map(Some)
+        let entries = Csr::checked(offsets, convert(self.indices()), self.data().into())?;
+        Ok(Some(Csr { transposed: self.is_csc(), ..entries }))
     }
 }

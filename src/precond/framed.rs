@@ -36,7 +36,7 @@ impl Preconditioner for Framed {
         }
         partition.update(z, |rows, z| {
             z.fill(0.0);
-            frame.leave(rows, |i| self.z[i], [1.0, unit], z);
+            frame.leave(rows, (&*self.z).into(), [1.0, unit], z);
         });
     }
 }

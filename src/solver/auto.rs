@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use super::builder::Options;
+use super::cost::{self, Character};
 use super::preconditioning::{Source, Stage};
 use super::working::Working;
 use crate::method::catalog::Method;
@@ -16,55 +17,250 @@ use crate::precond::Precond;
 use crate::precond::cholesky::Analysis;
 use crate::report::Status;
 
+/// How a round is going.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Trend {
     pub steps: usize,
-    pub remaining: f64,
+    /// The natural logarithm of the reduction still to be made.
+    pub distance: f64,
+    /// That of the reduction made so far.
+    pub covered: f64,
+    /// How much of it a recent step has made.
+    pub rate: f64,
 }
 
+/// What the choice remembers, across solves too.
 #[derive(Clone, Default)]
 pub(super) struct Planner {
     pub analysis: Option<Arc<Analysis>>,
+    character: Option<Character>,
+    /// Those that were built, or could not be.
+    tried: Vec<Precond>,
+    /// Work done with the present preconditioner in earlier solves, and in this one.
+    spent: [f64; 2],
+    gradient: Gradient,
+    reason: Option<String>,
+}
+
+/// Whether a gradient rule has taken over from CG in this solve.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Gradient {
+    #[default]
+    Untried,
+    Running,
+    Abandoned,
 }
 
 impl Planner {
-    pub(super) fn begin_solve(&mut self) {}
-    pub(super) fn method(&self, options: &Options) -> MethodSpec {
-        if options.chooses_method() { Method::Cg.into() } else { options.method.clone() }
+    pub(super) fn begin_solve(&mut self) {
+        self.spent = [self.spent[0] + self.spent[1], 0.0];
+        self.gradient = Gradient::Untried;
     }
-    pub(super) fn is_cg(&self, options: &Options) -> bool {
-        options.rule.is_none()
-            && matches!(self.method(options).method(), Method::Cg | Method::Cholesky)
+
+    /// For a preconditioner that is built once, from an approximate matrix.
+    pub(super) fn strongest_affordable(&mut self, source: Source) -> Precond {
+        let kind = self.cheapest(source, f64::INFINITY).unwrap_or(Precond::Amg);
+        self.reason = Some("it should cost least on the approximate matrix".into());
+        kind
     }
-    pub(super) fn is_monotone(&self, options: &Options) -> bool {
-        options.rule.is_none() && self.method(options).method().is_monotone()
+
+    /// The untried preconditioner that should finish soonest, if that takes less than `budget`.
+    fn cheapest(&mut self, source: Source, budget: f64) -> Option<Precond> {
+        let character = *self.character.get_or_insert_with(|| Character::of(source));
+        let untried = |kind, cost| if self.tried.contains(&kind) { f64::INFINITY } else { cost };
+        let amg = untried(Precond::Amg, character.amg());
+        let mut cholesky = untried(Precond::Cholesky, character.cholesky(self.analysis.as_deref()));
+        // A factorisation is sure to work, and multigrid is not.
+        let rival = amg * character.amg_risk();
+        if self.analysis.is_none() && cholesky < budget.min(rival) {
+            self.analysis = source.triangle().and_then(|a| a.analyse()).ok().map(Arc::new);
+            cholesky = self
+                .analysis
+                .as_deref()
+                .map_or(f64::INFINITY, |known| character.cholesky(Some(known)));
+            if self.analysis.is_none() {
+                self.tried.push(Precond::Cholesky);
+            }
+        }
+        let (kind, cost) =
+            if cholesky < rival { (Precond::Cholesky, cholesky) } else { (Precond::Amg, amg) };
+        (cost < budget).then_some(kind)
     }
-    pub(super) fn strongest_affordable(&mut self, _: Source) -> Precond {
-        Precond::Amg
+
+    /// The method to run under this preconditioner.
+    pub(super) fn method(&self, options: &Options, stage: &Stage) -> MethodSpec {
+        match stage.kind {
+            _ if !options.chooses_method() => options.method.clone(),
+            Precond::Cholesky if !options.supplied => Method::Cholesky.into(),
+            _ if self.gradient == Gradient::Running => Method::Arcsine.into(),
+            _ => Method::Cg.into(),
+        }
     }
-    pub(super) fn take_change(&mut self, _: &mut Stage) -> bool {
-        false
-    }
-    pub(super) fn explain(&self, _: &Options, _: &Working, _: &Stage) -> Option<String> {
-        None
+
+    pub(super) fn explain(
+        &self,
+        options: &Options,
+        working: &Working,
+        stage: &Stage,
+    ) -> Option<String> {
+        let chooses_precond = options.precond == Precond::Auto && stage.kind != Precond::Auto;
+        if !(chooses_precond || options.chooses_method()) {
+            return None;
+        }
+        let method = self.method(options, stage);
+        let chosen = match (options.chooses_method(), stage.kind) {
+            (false, _) => stage.name().into(),
+            (true, Precond::None) => method.to_string(),
+            (true, Precond::Cholesky) if !options.supplied => method.to_string(),
+            (true, _) => format!("{method} with {}", stage.name()),
+        };
+        let reason = match &self.reason {
+            Some(reason) => reason,
+            None if self.gradient == Gradient::Running => {
+                "on a large grid it takes several steps in the time of one of cg, and nothing stronger was worth its set-up"
+            }
+            None if !chooses_precond => "it is the surest method under a given preconditioner",
+            None if working.stored.is_none() => {
+                "the operator has no entries to build anything stronger from"
+            }
+            None => "nothing stronger was worth its set-up",
+        };
+        Some(format!("{chosen}: {reason}"))
     }
 }
 
-pub(super) struct Advisor;
+/// The planner at work during one round.
+pub(super) struct Advisor<'r, 'a> {
+    planner: &'r mut Planner,
+    a: &'r dyn LinearOperator,
+    working: &'r Working,
+    options: &'r Options<'a>,
+    present: Precond,
+    unpreconditioned: bool,
+    step_work: f64,
+    /// The preconditioner to go on with, already built.
+    next: Option<Stage<'static>>,
+}
 
-impl Advisor {
+impl<'r, 'a> Advisor<'r, 'a> {
     pub(super) fn new(
-        _: &mut Planner,
-        _: &dyn LinearOperator,
-        _: &Working,
-        _: &Options,
-        _: &Stage,
+        planner: &'r mut Planner,
+        a: &'r dyn LinearOperator,
+        working: &'r Working,
+        options: &'r Options<'a>,
+        stage: &Stage,
     ) -> Self {
-        Self
+        let step_work =
+            cost::iteration(working, planner.method(options, stage).method()) + stage.work;
+        Self {
+            planner,
+            a,
+            working,
+            options,
+            present: stage.kind,
+            unpreconditioned: stage.inner.is_none(),
+            step_work,
+            next: None,
+        }
     }
-    pub(super) fn review(&mut self, _: Trend) -> bool {
+
+    fn is_free(&self) -> bool {
+        let Options { precond, supplied, .. } = *self.options;
+        precond == Precond::Auto
+            && !supplied
+            && self.working.stored.is_some()
+            && self.present != Precond::Cholesky
+    }
+
+    /// Whether to end the round, because there is something better.
+    pub(super) fn review(&mut self, trend: Trend) -> bool {
+        self.is_free() && self.review_preconditioner(trend) || self.review_method(trend)
+    }
+
+    fn review_method(&mut self, trend: Trend) -> bool {
+        let switch = self.options.chooses_method()
+            && self.planner.gradient == Gradient::Untried
+            && self.unpreconditioned
+            && cost::favours_arcsine(self.working, trend);
+        if switch {
+            self.planner.gradient = Gradient::Running;
+        }
+        switch
+    }
+
+    fn review_preconditioner(&mut self, trend: Trend) -> bool {
+        let Trend { steps, distance, rate, .. } = trend;
+        // A few steps without headway, as when the residual first rises, prove little.
+        let mut remaining = (distance / rate).min(cost::FORESIGHT * steps as f64);
+        if self.present == Precond::Jacobi {
+            remaining = remaining.max(cost::steps_to_cross(self.working, distance) - steps as f64);
+        }
+        let earlier = self.planner.spent[0];
+        let budget = remaining * self.step_work + earlier;
+        if budget < cost::least_upgrade(self.working) {
+            return false;
+        }
+        let present = self.present;
+        self.upgrade(
+            budget,
+            match earlier > budget / 2.0 {
+                true => format!("{present} has cost more than that over the solves so far"),
+                false => format!(
+                    "after {steps} iterations, {present} looked set to need {remaining:.0} more"
+                ),
+            },
+        )
+    }
+
+    /// Builds the best untried preconditioner that should cost less than `budget`.
+    fn upgrade(&mut self, budget: f64, reason: String) -> bool {
+        let Ok(Some(entries)) = self.a.entries() else { return false };
+        let source = Source::new(&entries, self.working, &self.options.hint);
+        while let Some(kind) = self.planner.cheapest(source, budget) {
+            self.planner.tried.push(kind);
+            if let Some(stage) =
+                source.build(kind, &mut self.planner.analysis).ok().filter(|stage| stage.worthwhile)
+            {
+                self.adopt(stage, reason);
+                return true;
+            }
+        }
         false
     }
-    pub(super) fn end_round(&mut self, _: usize) {}
-    pub(super) fn rescue(&mut self, _: Status) {}
+
+    fn adopt(&mut self, stage: Stage<'static>, reason: String) {
+        (self.next, self.planner.reason, self.planner.spent) =
+            (Some(stage), Some(reason), [0.0; 2]);
+        self.planner.gradient = Gradient::Abandoned;
+    }
+
+    /// Ends a round of `steps`, and hands over the preconditioner to change to, if any.
+    pub(super) fn finish(self, steps: usize) -> Option<Stage<'static>> {
+        if self.next.is_none() {
+            self.planner.spent[1] += steps as f64 * self.step_work;
+        }
+        self.next
+    }
+
+    /// Whether there is something else to try after this failure.
+    pub(super) fn rescue(&mut self, failure: Status, at_rounding_level: bool) -> bool {
+        let reason = format!("{} ended with {failure}", self.present);
+        match failure {
+            Status::MaxIterations | Status::MaxTime | Status::Interrupted => false,
+            _ if self.planner.gradient == Gradient::Running => {
+                self.planner.gradient = Gradient::Abandoned;
+                true
+            }
+            _ if !self.is_free() || at_rounding_level => false,
+            Status::Stagnated => self.upgrade(f64::MAX, reason),
+            // Single precision can fail a matrix whose entries span too many orders.
+            Status::IndefinitePreconditioner | Status::NotFinite
+                if self.present == Precond::Amg =>
+            {
+                self.adopt(Stage::new(Precond::Jacobi), reason);
+                true
+            }
+            _ => false,
+        }
+    }
 }

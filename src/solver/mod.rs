@@ -2,9 +2,11 @@
 
 mod auto;
 mod builder;
+mod cost;
 mod monitor;
 mod norms;
 mod preconditioning;
+mod round;
 mod run;
 mod summary;
 mod working;
@@ -19,11 +21,15 @@ use crate::error::Error;
 use crate::kernel::team::Team;
 use crate::kernel::tridiagonal::Tridiagonal;
 use crate::method::Workspace;
+use crate::method::catalog::Method;
+use crate::method::spec::MethodSpec;
 use crate::operator::LinearOperator;
+use crate::operator::ranks::Ranks;
 use crate::report::{Progress, Report, Solution, Status};
 use builder::Options;
+use norms::Ruler;
 use preconditioning::Preconditioning;
-use working::Working;
+use working::{Basis, Working};
 
 /// An operator, analysed and preconditioned, ready for any number of right-hand sides.
 ///
@@ -135,6 +141,35 @@ impl<A: LinearOperator> Solver<'_, A> {
 }
 
 impl Core<'_> {
+    fn method(&self) -> MethodSpec {
+        self.preconditioning.planner.method(&self.options, &self.preconditioning.stage)
+    }
+
+    fn is_cg(&self) -> bool {
+        self.options.rule.is_none()
+            && matches!(self.method().method(), Method::Cg | Method::Cholesky)
+    }
+
+    fn ruler<'r>(&'r self, ranks: &'r dyn Ranks) -> Ruler<'r> {
+        Ruler {
+            partition: &self.working.partition,
+            diagonal: self.working.diagonal.as_deref(),
+            ranks,
+        }
+    }
+
+    /// The working M⁻¹A over the user's.
+    fn operator_unit(&self) -> f64 {
+        let stage = &self.preconditioning.stage;
+        let from_the_operator = self.working.basis == Basis::UnitDiagonal
+            || stage.inner.is_some() && !self.options.supplied;
+        if from_the_operator {
+            1.0
+        } else {
+            (self.working.frame.factor * stage.factor.unwrap_or(1.0)).abs()
+        }
+    }
+
     fn update(&mut self, a: &dyn LinearOperator) -> Result<(), Error> {
         let (start, expected) = (Instant::now(), self.working.dim());
         if a.dim() != expected {

@@ -11,14 +11,14 @@ use crate::kernel::vector::combine;
 use crate::method::stop::Curvature;
 use crate::method::{Lagging, Monitor, Stop};
 use crate::report::{Progress, Status};
-use crate::sparse::frame::Frame;
+use crate::sparse::frame::{Frame, Sum};
 
 pub(super) type Callback<'a> = &'a mut dyn FnMut(&Progress, &Iterate) -> ControlFlow<()>;
 
 /// The present x, as a callback sees it. The solver holds it in pieces until it is asked for.
 pub struct Iterate<'a> {
     base: &'a [f64],
-    correction: &'a Lagging<'a>,
+    correction: Sum<'a>,
     frame: &'a Frame,
     units: [f64; 2],
 }
@@ -27,7 +27,7 @@ impl Iterate<'_> {
     /// Assembles x, at about the cost of one iteration.
     pub fn to_vec(&self) -> Vec<f64> {
         let mut x = self.base.to_vec();
-        self.frame.leave(0..x.len(), |i| self.correction.get(i), self.units, &mut x);
+        self.frame.leave(0..x.len(), self.correction, self.units, &mut x);
         x
     }
 }
@@ -122,7 +122,7 @@ impl Round<'_, '_, '_> {
     /// Moves the correction into x.
     fn save(&mut self, iterate: Lagging) {
         let (Working { frame, partition, .. }, units) = (self.working, self.units);
-        partition.update(&mut *self.x, |rows, x| frame.leave(rows, |i| iterate.get(i), units, x));
+        partition.update(&mut *self.x, |rows, x| frame.leave(rows, iterate.as_sum(), units, x));
         partition.update(iterate.x, |rows, x| match iterate.owed {
             Some((alpha, v)) => combine(x, &v[rows], move |_, v| -alpha * v),
             None => x.fill(0.0),
@@ -139,7 +139,12 @@ impl Round<'_, '_, '_> {
         }
         self.course.reviews = [last, (steps, best)];
         let rate = (merit_then / best).ln() / (steps - then) as f64;
-        (self.advisor)(Trend { steps, remaining: (best / self.goal).ln() / rate })
+        (self.advisor)(Trend {
+            steps,
+            distance: (best / self.goal).ln(),
+            covered: (self.target.merit(self.start.0) / best).ln(),
+            rate,
+        })
     }
 }
 
@@ -168,7 +173,7 @@ impl Monitor for Round<'_, '_, '_> {
             course.merit = self.target.merit(estimate);
             course.best = course.best.min(course.merit);
         }
-        if course.merit < 0.99 * course.gain.1 {
+        if course.merit < 0.9 * course.gain.1 {
             course.gain = (course.steps, course.merit);
         }
         if self.options.history || self.options.max_time.is_some() || self.callback.is_some() {
@@ -182,7 +187,7 @@ impl Monitor for Round<'_, '_, '_> {
     fn check(&mut self, iterate: Lagging) -> Result<(), Stop> {
         let view = Iterate {
             base: self.x,
-            correction: &iterate,
+            correction: iterate.as_sum(),
             frame: &self.working.frame,
             units: self.units,
         };

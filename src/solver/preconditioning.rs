@@ -40,11 +40,21 @@ pub(super) struct Stage<'a> {
     pub note: Option<String>,
     /// Building it showed that the matrix is not positive definite.
     pub refuted: bool,
+    /// It does more than Jacobi could in the same time.
+    pub worthwhile: bool,
 }
 
 impl Stage<'_> {
     pub(super) fn new(kind: Precond) -> Self {
-        Self { kind, inner: None, factor: Some(1.0), work: 0.0, note: None, refuted: false }
+        Self {
+            kind,
+            inner: None,
+            factor: Some(1.0),
+            work: 0.0,
+            note: None,
+            refuted: false,
+            worthwhile: true,
+        }
     }
 
     pub(super) fn name(&self) -> &'static str {
@@ -102,7 +112,7 @@ impl<'a> Source<'a> {
                     format!("ic broke down, so its diagonal was shifted by {shift:.1e} of itself")
                 });
                 stage.work =
-                    3.0 * self.entries.rows.nnz() as f64 + 20.0 * self.entries.dim() as f64;
+                    2.0 * self.entries.rows.nnz() as f64 + 20.0 * self.entries.dim() as f64;
                 stage.refuted = ic.is_none();
                 stage.inner = ic.map(|ic| Box::new(ic) as _);
             }
@@ -117,7 +127,7 @@ impl<'a> Source<'a> {
                 stage.note = why.map(|why| {
                     format!("amg stops at level {}, where it only smooths: {why}", amg.levels())
                 });
-                stage.work = amg.work();
+                (stage.work, stage.worthwhile) = (amg.work(), amg.levels() > 1 || why.is_none());
                 stage.inner = Some(Box::new(amg));
             }
             Precond::Cholesky => {
@@ -126,6 +136,14 @@ impl<'a> Source<'a> {
                     Some(known) => known,
                     None => analysis.insert(Arc::new(triangle.analyse()?)),
                 };
+                if std::env::var("V").is_ok() {
+                    print!(
+                        " [L {:.0}k mul {:.0}M]",
+                        analysis.entries / 1e3,
+                        analysis.multiplications / 1e6
+                    );
+                }
+                let t = std::time::Instant::now();
                 let factor = Cholesky::new(triangle, analysis)?;
                 stage.note = match factor.as_ref().map(Cholesky::shift) {
                     None => Some("the Cholesky factorisation met a negative pivot".into()),
@@ -134,7 +152,10 @@ impl<'a> Source<'a> {
                         "the matrix is singular to working precision, so cholesky shifted its diagonal by {shift:.0e} of itself"
                     )),
                 };
-                stage.work = 8.0 * analysis.entries;
+                if std::env::var("V").is_ok() {
+                    print!("[num {:.1}]", t.elapsed().as_secs_f64() * 1e3);
+                }
+                stage.work = 12.0 * analysis.entries;
                 stage.refuted = factor.is_none();
                 stage.inner = factor.map(|factor| Box::new(factor) as _);
             }

@@ -7,18 +7,17 @@ use std::time::Instant;
 
 use super::Core;
 use super::auto::Advisor;
-use super::monitor::{Callback, Course, Log, Round, Saving};
+use super::monitor::{Callback, Log};
 use super::norms::{Norms, Ruler, Target};
+use super::preconditioning::Stage;
+use super::round::Ending;
 use super::summary::{Outcome, summarize};
-use super::working::{Basis, tame};
 use crate::error::Error;
-use crate::kernel::vector::{combine, dot, normalizer};
-use crate::method::spec::{Algorithm, Units};
+use crate::kernel::vector::{combine, dot, scale};
+use crate::method::Stop;
 use crate::method::stop::Curvature;
-use crate::method::{Stop, System, cg, gradient, lanczos, nonlinear};
 use crate::operator::LinearOperator;
 use crate::operator::ranks::Ranks;
-use crate::precond::Preconditioner;
 use crate::report::{Progress, Report, Status};
 
 /// Rounds in a row that may fail to halve the residual.
@@ -40,10 +39,11 @@ pub(super) fn solve(
         now: Progress::default(),
         history: Vec::new(),
         max_iter: core.options.max_iter.unwrap_or(total_dim.saturating_mul(10).max(100_000)),
-        curvature: Curvature::new(0.0),
+        curvature: Curvature { softest: core.working.softest, ..Curvature::UNKNOWN },
         flat: false,
     };
     core.lanczos.clear();
+    crate::kernel::load_knobs();
     core.preconditioning.planner.begin_solve();
     let Some(target) = Target::new(b, core.ruler(ranks), &core.options) else {
         x.fill(0.0);
@@ -51,7 +51,13 @@ pub(super) fn solve(
         return Ok(summarize(
             core,
             log,
-            Outcome { status: Status::Converged, norms, target: None, spectrum: None },
+            Outcome {
+                status: Status::Converged,
+                asymmetric: false,
+                norms,
+                target: None,
+                spectrum: None,
+            },
         ));
     };
     let norms = target.of_zero();
@@ -71,60 +77,38 @@ pub(super) fn solve(
         seen: None,
     };
     let status = run.rounds()?;
+    let puzzling = match status {
+        Status::Stagnated | Status::NotPositiveDefinite | Status::Singular => true,
+        _ => status == Status::MaxIterations && run.core.options.max_iter.is_none(),
+    };
+    let asymmetric = puzzling && run.core.working.stored.is_none() && run.is_asymmetric();
     let Run { core, log, target, norms, seen, .. } = run;
-    Ok(summarize(core, log, Outcome { status, norms, target: Some(target), spectrum: seen }))
-}
-
-impl Core<'_> {
-    fn ruler<'r>(&'r self, ranks: &'r dyn Ranks) -> Ruler<'r> {
-        Ruler {
-            partition: &self.working.partition,
-            diagonal: self.working.diagonal.as_deref(),
-            ranks,
-        }
-    }
-
-    /// The working M⁻¹A over the user's.
-    fn operator_unit(&self) -> f64 {
-        let stage = &self.preconditioning.stage;
-        let from_the_operator = self.working.basis == Basis::UnitDiagonal
-            || stage.inner.is_some() && !self.options.supplied;
-        if from_the_operator {
-            1.0
-        } else {
-            (self.working.frame.factor * stage.factor.unwrap_or(1.0)).abs()
-        }
-    }
+    Ok(summarize(
+        core,
+        log,
+        Outcome { status, asymmetric, norms, target: Some(target), spectrum: seen },
+    ))
 }
 
 /// Between rounds, the workspace's second vector holds the true residual of x.
-struct Run<'r, 'a, 'c> {
-    core: &'r mut Core<'a>,
-    a: &'r dyn LinearOperator,
-    ranks: &'r dyn Ranks,
-    b: &'r [f64],
-    x: &'r mut [f64],
-    callback: Option<Callback<'c>>,
-    log: Log,
-    target: Target,
+pub(super) struct Run<'r, 'a, 'c> {
+    pub core: &'r mut Core<'a>,
+    pub a: &'r dyn LinearOperator,
+    pub ranks: &'r dyn Ranks,
+    pub b: &'r [f64],
+    pub x: &'r mut [f64],
+    pub callback: Option<Callback<'c>>,
+    pub log: Log,
+    pub target: Target,
     /// Those of the true residual of x.
-    norms: Norms,
-    total_dim: usize,
+    pub norms: Norms,
+    pub total_dim: usize,
     /// Steps without headway after which a gradient rule is suspected of an impossible task.
-    patience: usize,
+    pub patience: usize,
     /// Estimates for a rule that needs them, under the present preconditioner.
-    spectrum: Option<(f64, f64)>,
+    pub spectrum: Option<(f64, f64)>,
     /// The eigenvalues that the iteration itself has shown, in the user's units.
-    seen: Option<(f64, f64)>,
-}
-
-/// How a round ended.
-struct Ending {
-    stop: Stop,
-    steps: usize,
-    /// The monitor moved x, so its norms are out of date.
-    saved: bool,
-    units: [f64; 2],
+    pub seen: Option<(f64, f64)>,
 }
 
 impl Run<'_, '_, '_> {
@@ -166,7 +150,8 @@ impl Run<'_, '_, '_> {
             if self.load_on_empty_rows() > self.target.tolerance {
                 verdict = Some(Status::Singular);
             }
-            if self.change_course(ending.stop, verdict) {
+            let failure = verdict.filter(|_| !self.target.is_met(self.norms));
+            if failure.is_some_and(|failure| self.rescue(failure, ending.stop == Stop::Reached)) {
                 (verdict, fruitless) = (None, 0);
             }
             let on = self.fails_on_rows();
@@ -205,7 +190,7 @@ impl Run<'_, '_, '_> {
     }
 
     /// Leaves b − Ax in the second vector, for the solution or for a candidate in the third.
-    fn verify(&mut self, candidate: bool) -> Norms {
+    pub(super) fn verify(&mut self, candidate: bool) -> Norms {
         let Core { work, working, .. } = &mut *self.core;
         let ([_, r, third], b) = (work.vectors(3), self.b);
         self.a.apply(if candidate { third } else { self.x }, r);
@@ -219,156 +204,10 @@ impl Run<'_, '_, '_> {
         self.target.measure(r, ruler)
     }
 
-    /// Turns the true residual into the working right-hand side, and zeroes the correction.
-    /// Returns the two units of the frame.
-    fn enter(&mut self) -> [f64; 2] {
-        let Core { work, working, .. } = &mut *self.core;
-        let [correction, r, entered] = work.vectors(3);
-        let ruler = Ruler { partition: &working.partition, diagonal: None, ranks: self.ranks };
-        let unit = normalizer(ruler.largest(r));
-        let agree = |largest| self.ranks.maxima([largest])[0];
-        let second_unit = working.frame.enter(&working.partition, r, unit, entered, agree);
-        working.partition.update(correction, |_, correction| correction.fill(0.0));
-        work.swap(1, 2);
-        [unit, second_unit]
-    }
-
-    /// Learns the sign and the size of an operator or a preconditioner that told nothing of them.
-    fn calibrate(&mut self) {
-        let Core { work, working, preconditioning, .. } = &mut *self.core;
-        let [_, r, image] = work.vectors(3);
-        let ruler = Ruler { partition: &working.partition, diagonal: None, ranks: self.ranks };
-        let signed_size = |image: &[f64]| {
-            let [along] = ruler
-                .ranks
-                .sums(ruler.partition.sweep((), |i, ()| [dot(&r[i.clone()], &image[i])]));
-            let size = ruler.largest(image) / ruler.largest(r);
-            if along < 0.0 { -size } else { size }
-        };
-        if working.norm.is_none() {
-            self.a.apply(r, image);
-            self.log.now.matvecs += 1;
-            let size = signed_size(image);
-            // A NaN is left for the method to meet, and the next solve looks again.
-            working.frame.factor = if size.is_finite() { tame(size) } else { 1.0 };
-            // The ratio of the maximum norms overstates the 2-norm by at most √n.
-            working.norm = size
-                .is_finite()
-                .then(|| size * working.frame.factor / (self.total_dim as f64).sqrt());
-        }
-        let stage = &mut preconditioning.stage;
-        if stage.factor.is_none() {
-            stage.apply(r, image);
-            let size = signed_size(image);
-            // Only the preconditioner of a negative definite matrix may be negative.
-            let size = if working.frame.factor < 0.0 { size } else { size.abs() };
-            stage.factor = size.is_finite().then(|| tame(size));
-        }
-        self.log.curvature.greatest = self.log.curvature.greatest.max(working.norm.unwrap_or(0.0));
-    }
-
-    /// A side run of CG. It uses up the workspace.
-    fn probe(&mut self, steps: Option<usize>) -> lanczos::Probe {
-        let Core { work, working, preconditioning, .. } = &mut *self.core;
-        let norm = self.log.curvature.greatest;
-        let probe = working.with_product(self.a, |a| {
-            let m = preconditioning.stage.as_preconditioner();
-            let system = System { a, m, gauge: &working.gauge, ranks: self.ranks };
-            match steps {
-                Some(steps) => lanczos::run(system, work, norm, steps, 1e-8),
-                None => lanczos::spectrum(system, work, norm),
-            }
-        });
-        self.log.now.matvecs += probe.products;
-        probe
-    }
-
-    fn algorithm(&self, units: [f64; 2]) -> Result<Algorithm, Error> {
-        let Core { options, working, preconditioning, .. } = &*self.core;
-        let (operator, factor) = (self.core.operator_unit(), working.frame.factor.abs());
-        let basis = match working.basis {
-            Basis::UnitDiagonal => factor.sqrt().recip(),
-            Basis::Users => operator * preconditioning.stage.factor.unwrap_or(1.0).abs().sqrt(),
-        };
-        let units =
-            Units { operator, product: units[0] * units[1] * basis, spectrum: self.spectrum };
-        preconditioning.planner.method(options).algorithm(units)
-    }
-
-    fn round(&mut self, goal: f64, refining: bool) -> Result<Ending, Error> {
-        let mut units = self.enter();
-        self.calibrate();
-        if self.core.options.method.needs_spectrum() && self.spectrum.is_none() {
-            self.spectrum = self.probe(None).spectrum;
-            self.verify(false);
-            units = self.enter();
-        }
-        let (algorithm, operator_unit) = (self.algorithm(units)?, self.core.operator_unit());
-        let Core { options, working, preconditioning, work, lanczos, .. } = &mut *self.core;
-        let mut custom = options.rule.as_ref().map(|fresh| fresh());
-        let is_cg = custom.is_none() && matches!(algorithm, Algorithm::Cg);
-        let monotone = preconditioning.planner.is_monotone(options);
-
-        let ([_, r], gauge) = (work.vectors(2), &working.gauge);
-        let reading = working
-            .partition
-            .sweep((), |i, ()| gauge.read(i.clone(), &r[i.clone()], || dot(&r[i.clone()], &r[i])));
-        let stage = &mut preconditioning.stage;
-        let mut advisor =
-            Advisor::new(&mut preconditioning.planner, self.a, working, options, stage);
-        let mut round = Round {
-            log: &mut self.log,
-            options,
-            callback: self.callback.as_mut(),
-            advisor: &mut |trend| !refining && advisor.review(trend),
-            working,
-            target: &self.target,
-            x: self.x,
-            units,
-            start: (self.norms, self.ranks.sums(reading)),
-            goal,
-            saving: if refining {
-                Saving::Never
-            } else if monotone {
-                Saving::Rarely
-            } else {
-                Saving::Often
-            },
-            // CG can dwell on a plateau for several times n steps, and then converge.
-            patience: if is_cg { 1000 + 5 * self.total_dim } else { self.patience },
-            step_unit: operator_unit.recip(),
-            course: Course::from(self.target.merit(self.norms)),
-        };
-        let stop = working.with_product(self.a, |a| {
-            let system = System { a, m: stage.as_preconditioner(), gauge, ranks: self.ranks };
-            match (&mut custom, algorithm) {
-                (Some(rule), _) => gradient::run(system, work, &mut round, &mut **rule),
-                (None, Algorithm::Gradient(mut rule)) => {
-                    gradient::run(system, work, &mut round, &mut *rule)
-                }
-                (None, Algorithm::Cg) => cg::run(system, work, &mut round, lanczos),
-                (None, Algorithm::Nonlinear(search)) => {
-                    nonlinear::run(system, work, &mut round, search).unwrap_err()
-                }
-            }
-        });
-        let ending = Ending { stop, steps: round.course.steps(), saved: round.course.saved, units };
-        advisor.end_round(ending.steps);
-
-        let Curvature { least, greatest } = self.log.curvature;
-        let quotients = (stage.inner.is_none() && least <= greatest).then_some((least, greatest));
-        if let Some((low, high)) = if is_cg { lanczos.extremes(1e-3) } else { quotients } {
-            let (low, high) = (low / operator_unit, high / operator_unit);
-            self.seen =
-                Some(self.seen.map_or((low, high), |seen| (seen.0.min(low), seen.1.max(high))));
-        }
-        Ok(ending)
-    }
-
     /// Keeps the better of x and x plus the round's correction, with its true residual.
     /// Returns whether the latter was finite.
     fn judge(&mut self, ending: &Ending, refining: bool) -> bool {
-        let Core { work, working, preconditioning, options, .. } = &mut *self.core;
+        let (monotone, Core { work, working, .. }) = (ending.monotone, &mut *self.core);
         // A monotone method's last iterate has the least error in the norm of A, whatever its
         // residual, so that is the one to go on from.
         let cut_short = matches!(
@@ -376,11 +215,11 @@ impl Run<'_, '_, '_> {
             Stop::Switch
                 | Stop::Halt(Status::MaxIterations | Status::MaxTime | Status::Interrupted)
         );
-        let trusted = cut_short && !refining && preconditioning.planner.is_monotone(options);
+        let trusted = cut_short && !refining && monotone;
         let ([correction, _, candidate], x, frame) = (work.vectors(3), &*self.x, &working.frame);
         working.partition.update(candidate, |rows, candidate| {
             candidate.copy_from_slice(&x[rows.clone()]);
-            frame.leave(rows, |i| correction[i], ending.units, candidate);
+            frame.leave(rows, (&*correction).into(), ending.units, candidate);
         });
         let norms = self.verify(true);
         let merit = self.target.merit(norms);
@@ -399,21 +238,6 @@ impl Run<'_, '_, '_> {
             .update(&mut *self.x, |rows, x| x.copy_from_slice(&candidate[rows]));
         self.norms = norms;
         true
-    }
-
-    /// After a stall: why, or `None` to go on.
-    fn diagnose(&mut self, steps: usize, refining: bool) -> Option<Status> {
-        if refining || self.core.preconditioning.planner.is_cg(&self.core.options) {
-            return Some(Status::Stagnated);
-        }
-        self.patience = 4 * steps;
-        self.enter();
-        let stop = self.probe(Some(steps)).stop;
-        self.verify(false);
-        match stop {
-            Stop::Halt(status) if status != Status::MaxIterations => Some(status),
-            _ => None,
-        }
     }
 
     /// The part of ‖b‖ in rows that A leaves empty, which no x can meet.
@@ -436,20 +260,38 @@ impl Run<'_, '_, '_> {
         }
     }
 
-    /// Lets the automatic choice act on a switch that it asked for, or on a failure.
-    fn change_course(&mut self, stop: Stop, verdict: Option<Status>) -> bool {
+    /// Lets the automatic choice try something else after a failure.
+    fn rescue(&mut self, failure: Status, at_rounding_level: bool) -> bool {
         let Core { options, working, preconditioning, .. } = &mut *self.core;
-        let stage = &mut preconditioning.stage;
-        if let Some(status) =
-            verdict.filter(|_| stop != Stop::Reached && !self.target.is_met(self.norms))
-        {
-            Advisor::new(&mut preconditioning.planner, self.a, working, options, stage)
-                .rescue(status);
+        let mut advisor = Advisor::new(
+            &mut preconditioning.planner,
+            self.a,
+            working,
+            options,
+            &preconditioning.stage,
+        );
+        let rescued = advisor.rescue(failure, at_rounding_level);
+        let next = advisor.finish(0);
+        self.adopt(next);
+        rescued
+    }
+
+    pub(super) fn adopt(&mut self, next: Option<Stage<'static>>) {
+        if let Some(stage) = next {
+            (self.core.preconditioning.stage, self.spectrum, self.seen) = (stage, None, None);
         }
-        let changed = preconditioning.planner.take_change(stage);
-        if changed {
-            (self.spectrum, self.seen) = (None, None);
-        }
-        changed
+    }
+
+    /// Whether uᵀAv and vᵀAu differ, for an operator whose entries could not be checked.
+    fn is_asymmetric(&mut self) -> bool {
+        let ([u, v, image], mut random) = (self.core.work.vectors(3), fastrand::Rng::with_seed(0));
+        u.iter_mut().chain(&mut *v).for_each(|entry| *entry = random.f64() - 0.5);
+        let [first, second] = [(&*u, &*v), (&*v, &*u)].map(|(u, v)| {
+            self.a.apply(v, image);
+            scale(self.core.working.frame.factor, image);
+            self.ranks.sums([dot(u, image), dot(image, image)])
+        });
+        self.log.now.matvecs += 2;
+        (first[0] - second[0]).abs() > 1e-5 * first[1].sqrt()
     }
 }

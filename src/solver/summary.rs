@@ -12,6 +12,7 @@ const DOUBTFUL_ERROR: f64 = 1e-2;
 
 pub(super) struct Outcome {
     pub status: Status,
+    pub asymmetric: bool,
     pub norms: Norms,
     /// Absent if b = 0.
     pub target: Option<Target>,
@@ -22,14 +23,17 @@ pub(super) fn summarize(core: &Core, log: Log, outcome: Outcome) -> Report {
     let Core { options, working, preconditioning, .. } = core;
     let (stage, planner) = (&preconditioning.stage, &preconditioning.planner);
     let Outcome { status, norms, .. } = outcome;
-    let method = planner.method(options);
+    let method = core.method();
     let direct = options.rule.is_none() && method.method() == Method::Cholesky;
     let footprint = working.stored.as_ref().map(|stored| stored.footprint());
     // CG reads or writes 11 vectors: 5 to turn p and advance x, 3 for q = Ap, 3 to update r.
     let vector_bytes = (11 * 8 + if working.gauge.plain.is_some() { 4 } else { 0 }) * working.dim();
-    let modelled = planner.is_cg(options) && stage.inner.is_none();
+    let modelled = core.is_cg() && stage.inner.is_none();
 
     let mut notes: Vec<_> = working.refutation.iter().chain(&stage.note).cloned().collect();
+    if outcome.asymmetric {
+        notes.push("the operator is not symmetric: uᵀAv and vᵀAu differ".into());
+    }
     if working.frame.factor < 0.0 && status != Status::NotPositiveDefinite {
         notes.push("the matrix is negative, so −Ax = −b was solved".into());
     }

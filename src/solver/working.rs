@@ -13,7 +13,7 @@ use crate::operator::ranks::Ranks;
 use crate::operator::{Csr, LinearOperator};
 use crate::precond::Precond;
 use crate::sparse::frame::Frame;
-use crate::sparse::survey::Survey;
+use crate::sparse::survey::{Signs, Survey};
 use crate::sparse::{MainDiagonal, Stored, block_size, ordering, store};
 
 pub(super) struct Working {
@@ -27,9 +27,13 @@ pub(super) struct Working {
     pub basis: Basis,
     /// Unknowns to a node.
     pub block: usize,
+    pub nnz: usize,
+    pub is_laplacian: bool,
     pub pattern: Option<u64>,
     /// A lower bound on the norm of the working matrix. Unknown until a product has shown it.
     pub norm: Option<f64>,
+    /// The least nonzero entry on the working diagonal, where that is known to vary.
+    pub softest: f64,
     /// Why A cannot be definite, if its diagonal already shows that.
     pub refutation: Option<String>,
 }
@@ -94,8 +98,11 @@ impl Working {
             diagonal: None,
             basis: Basis::Users,
             block: 1,
+            nnz: entries.map_or(0, |a| a.rows.nnz()),
+            is_laplacian: entries.is_some_and(|a| Signs::of(&a.rows).laplacian),
             pattern,
             norm: None,
+            softest: f64::INFINITY,
             refutation: None,
         };
         let Some(diagonal) = diagonal else { return Ok(working) };
@@ -134,6 +141,11 @@ impl Working {
             (false, _) => (Basis::Users, Frame { order, scale: None, factor: tame(largest) }),
         };
         working.norm = Some(if folds_jacobi { 1.0 } else { largest * working.frame.factor });
+        if !folds_jacobi {
+            let nonzero = diagonal.iter().filter(|&&entry| entry != 0.0);
+            let least = nonzero.fold(f64::INFINITY, |least, entry| least.min(entry.abs()));
+            working.softest = -ranks.maxima([-least])[0] * working.frame.factor.abs();
+        }
         if let Some(scale) = &working.frame.scale {
             let weight = |i: usize| if scale[i] > 0.0 { scale[i].recip() } else { 0.0 };
             working.gauge.plain = Some(Weights::new(dim, largest.abs().sqrt(), weight));

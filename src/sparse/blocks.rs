@@ -124,7 +124,7 @@ impl<T: Real, const B: usize> Part<T, B> {
                 (own_values, values) = values.split_at(count as usize);
                 let (xi, mut products) = (x[i], [[T::ZERO; B]; B]);
                 for (&j, block) in own_columns.iter().zip(own_values) {
-                    prefetch(std::slice::from_ref(block), 24);
+                    prefetch(std::slice::from_ref(block), 40);
                     // SAFETY: `new` made every column lie inside `touched`, the length of x and y.
                     let (xj, yj) =
                         unsafe { (*x.get_unchecked(j as usize), y.get_unchecked_mut(j as usize)) };

@@ -11,7 +11,18 @@ use crate::kernel::memory::prefetch;
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
 use crate::kernel::ragged::Ragged;
-use crate::kernel::vector::{largest, normalizer, scale};
+use crate::kernel::simd::vectorized;
+use crate::kernel::vector::{combine_two, largest, normalizer, scale};
+
+/// The vector u + αv.
+#[derive(Clone, Copy)]
+pub(crate) struct Sum<'a>(pub &'a [f64], pub f64, pub &'a [f64]);
+
+impl<'a> From<&'a [f64]> for Sum<'a> {
+    fn from(u: &'a [f64]) -> Self {
+        Self(u, 0.0, u)
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Frame {
@@ -45,12 +56,6 @@ impl Frame {
         self.order.as_ref().map_or(i, |order| order.old_of_new[i] as usize)
     }
 
-    /// The working index of the user's row `i`.
-    #[inline(always)]
-    pub(crate) fn working(&self, i: usize) -> usize {
-        self.order.as_ref().map_or(i, |order| order.new_of_old[i] as usize)
-    }
-
     #[inline(always)]
     pub(crate) fn scale(&self, i: usize) -> f64 {
         self.scale.as_ref().map_or(1.0, |scale| scale[i])
@@ -79,17 +84,25 @@ impl Frame {
     }
 
     /// Adds the user's `rows` of φΠᵀSd to x, undoing the two units of [`enter`](Self::enter).
-    pub(crate) fn leave(
-        &self,
-        rows: Range<usize>,
-        d: impl Fn(usize) -> f64,
-        units: [f64; 2],
-        x: &mut [f64],
-    ) {
+    pub(crate) fn leave(&self, rows: Range<usize>, d: Sum, units: [f64; 2], x: &mut [f64]) {
         let (inner, outer) = (units[1].recip(), self.factor / units[0]);
-        for (i, x) in rows.zip(x) {
-            let i = self.working(i);
-            *x += d(i) * inner * self.scale(i) * outer;
+        let Sum(d, alpha, v) = d;
+        match (&self.order, &self.scale) {
+            (None, None) => combine_two(x, &d[rows.clone()], &v[rows], move |x, d, v| {
+                x + (d + alpha * v) * inner * outer
+            }),
+            (None, Some(scale)) => {
+                let terms = d[rows.clone()].iter().zip(&v[rows.clone()]).zip(&scale[rows]);
+                vectorized!(for (x, ((d, v), scale)) in x.iter_mut().zip(terms) {
+                    *x += (d + alpha * v) * inner * scale * outer;
+                });
+            }
+            (Some(order), _) => {
+                for (x, &i) in x.iter_mut().zip(&order.new_of_old[rows]) {
+                    let i = i as usize;
+                    *x += (d[i] + alpha * v[i]) * inner * self.scale(i) * outer;
+                }
+            }
         }
     }
 

@@ -10,6 +10,7 @@ mod sliced;
 pub(crate) mod survey;
 #[cfg(test)]
 mod tests;
+mod tiles;
 
 pub(crate) use blocks::block_size;
 pub(crate) use sliced::Sliced;
@@ -19,6 +20,7 @@ use crate::kernel::ragged::Ragged;
 use crate::operator::product::Product;
 use blocks::Blocks;
 use diagonals::Diagonals;
+use tiles::Tiles;
 
 /// The matrix type that spgrad reads and generates: CSR with both triangles stored.
 ///
@@ -85,6 +87,9 @@ pub(crate) fn store<T: Real>(
         2 => Box::new(Blocks::<T, 2>::new(a, main)),
         3 | 6 => Box::new(Blocks::<T, 3>::new(a, main)),
         4 => Box::new(Blocks::<T, 4>::new(a, main)),
+        _ if a.height() >= tiles::WORTHWHILE && ordering::is_scattered(a) => {
+            Box::new(Tiles::new(a, main))
+        }
         _ => Box::new(Sliced::new(a, main)),
     }
 }

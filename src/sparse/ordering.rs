@@ -1,13 +1,14 @@
 //! Renumbers a matrix whose rows reach all over the vector.
 
+use super::Rows;
 use crate::kernel::memory::{self, prefetch};
 use crate::kernel::partition::BLOCK;
 use crate::kernel::ragged::Ragged;
 
 /// Below this many rows a vector fits the L2 cache, and any numbering is as good as another.
 const SMALL: usize = 60_000;
-/// Cache lines of x per row above which a numbering counts as poor. A banded one needs under 1.
-const POOR: f64 = 2.0;
+/// Entries for each cache line of x, below which a numbering counts as poor. A band has dozens.
+const POOR_REUSE: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Permutation {
@@ -27,24 +28,26 @@ impl Permutation {
 
 /// A better numbering that keeps each `block` of unknowns together, if one is worth having.
 pub(crate) fn improve(a: &Ragged, block: usize) -> Option<Permutation> {
-    if a.height() < SMALL || lines_per_row(a) < POOR {
+    if a.height() < SMALL || !is_scattered(a) {
         return None;
     }
     breadth_first(a, block).map(Permutation::new)
 }
 
-/// The cache lines of x that a block of rows touches, per row, on a sample of blocks.
-fn lines_per_row(a: &Ragged) -> f64 {
-    const SAMPLES: usize = 8;
-    let lines_from = |first: usize| {
-        let columns = (first..first + BLOCK).flat_map(|i| a.columns(i).iter().take(32));
-        let mut lines: Vec<_> = columns.map(|column| column / 8).collect();
-        lines.sort_unstable();
-        lines.dedup();
-        lines.len()
+/// Whether a block of rows touches many cache lines of x, in most of a sample of blocks.
+pub(super) fn is_scattered(a: &impl Rows) -> bool {
+    const SAMPLES: usize = 7;
+    let is_poor = |first: &usize| {
+        let (mut seen, mut lines, mut entries) = (vec![false; a.height() / 8 + 1], 0, 0);
+        for i in *first..a.height().min(first + BLOCK) {
+            a.visit(i, |j, _| {
+                lines += usize::from(!std::mem::replace(&mut seen[j / 8], true));
+                entries += 1;
+            });
+        }
+        POOR_REUSE * lines > entries
     };
-    let lines: usize = (0..SAMPLES).map(|k| lines_from(a.height() / SAMPLES * k)).sum();
-    lines as f64 / (SAMPLES * BLOCK) as f64
+    2 * (0..SAMPLES).map(|k| a.height() / SAMPLES * k).filter(is_poor).count() > SAMPLES
 }
 
 /// Cuthill and McKee's ordering without its sort by degree, which does nothing for the cache.

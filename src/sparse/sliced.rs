@@ -204,13 +204,15 @@ unsafe fn accumulate<T: Real, I: Copy + Into<u32>>(
     x: &[T],
     y: &mut [T],
 ) {
-    vectorized!(for slice in slices {
+    vectorized!(without gathers: for slice in slices {
         let (own_values, own_indices);
         (own_values, values) = values.split_at(slice.width.into());
         (own_indices, indices) = indices.split_at(slice.width.into());
         let mut sum = Pack::ZERO;
         for (values, indices) in own_values.iter().zip(own_indices) {
             one_pack_at_a_time();
+            memory::prefetch(std::slice::from_ref(values), 32);
+            memory::prefetch(std::slice::from_ref(indices), 32);
             // SAFETY: the caller vouches for the indices.
             let gathered =
                 Pack::from_fn(|lane| unsafe { *x.get_unchecked(indices[lane].into() as usize) });

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::error::Error;
+use crate::kernel::ragged::Ragged;
 use crate::kernel::{memory, parallel};
 use crate::operator::{Csr, LinearOperator};
 
@@ -41,6 +42,7 @@ impl Survey {
             && let Some((row, column)) = worst_asymmetry(a, &diagonal)
         {
             let (value, mirrored) = (a.get(row, column), a.get(column, row));
+            let (row, column) = if a.transposed { (column, row) } else { (row, column) };
             return Err(Error::NotSymmetric { row, column, value, mirrored });
         }
         let hollow_row = found.iter().find_map(|found| found.hollow_row);
@@ -94,4 +96,33 @@ fn worst_asymmetry(a: &Csr, diagonal: &[f64]) -> Option<(usize, usize)> {
         gaps.fold(tolerated, worse)
     });
     worst.into_iter().fold(tolerated, worse).1
+}
+
+/// How much a sample of rows looks like a diffusion problem.
+pub(crate) struct Signs {
+    /// Couplings of the diagonal's sign make up under a tenth of all.
+    pub mostly_negative: bool,
+    /// Most rows also sum to zero, so nothing damps a smooth error.
+    pub laplacian: bool,
+}
+
+impl Signs {
+    pub(crate) fn of(a: &Ragged) -> Self {
+        let (mut positive, mut balanced, mut rows) = (0.0, 0, 0);
+        for i in (0..a.height()).step_by((a.height() / 101) | 1) {
+            let diagonal =
+                a.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
+            let couplings =
+                a.row(i).filter(|entry| entry.0 as usize != i).map(|entry| entry.1 / diagonal);
+            let (sum, size) =
+                couplings.fold((0.0, 0.0), |(sum, size), c| (sum + c, size + c.abs()));
+            if size > 0.0 {
+                positive += (size + sum) / (2.0 * size);
+                balanced += usize::from((1.0 + sum).abs() < 1e-5);
+                rows += 1;
+            }
+        }
+        let mostly_negative = positive < 0.1 * rows as f64;
+        Self { mostly_negative, laplacian: mostly_negative && 2 * balanced > rows }
+    }
 }

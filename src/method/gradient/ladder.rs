@@ -42,11 +42,19 @@ impl Driver<'_, '_, '_> {
         self.settle();
         let System { a, gauge, ranks, .. } = self.system;
         let State { len, stride, .. } = self.ladder;
-        let [m0, m1, m2, m3, m4, zz] = self.climb();
-        let [plain, row_scaled] = self.ladder.unreduced.unwrap_or([f64::NAN; 2]);
-        let [mu @ .., zz, plain, row_scaled] =
-            ranks.sums([m0, m1, m2, m3, m4, zz, plain, row_scaled]);
-        if zz != 0.0 {
+        let (mu, zz, late_squares) = loop {
+            let carried = self.ladder.current > 1;
+            let [m0, m1, m2, m3, m4, zz] = self.climb();
+            let [plain, row_scaled] = self.ladder.unreduced.unwrap_or([f64::NAN; 2]);
+            let [mu @ .., zz, plain, row_scaled] =
+                ranks.sums([m0, m1, m2, m3, m4, zz, plain, row_scaled]);
+            // Carried rungs may be wrong by rounding, so they are no evidence against A or M.
+            if !carried || mu[0] > 0.0 && mu[1] > 0.0 {
+                break (mu, zz, [plain, row_scaled]);
+            }
+            self.ladder.current = 1;
+        };
+        if late_squares[0] != 0.0 {
             check_preconditioner(mu[0])?;
         }
         self.monitor.curvature(zz, mu[1])?;
@@ -68,12 +76,15 @@ impl Driver<'_, '_, '_> {
 
         let ladder = &mut self.ladder;
         ladder.peak = ladder.peak.max(mu[0]);
-        (ladder.current, ladder.peak) =
-            if mu[0] < REFRESH * ladder.peak { (1, 0.0) } else { (len - stride, ladder.peak) };
+        let next_square = mu[0] - alpha * (2.0 * mu[1] - alpha * mu[2]);
+        (ladder.current, ladder.peak) = if next_square < REFRESH * ladder.peak {
+            (1, 0.0)
+        } else {
+            (len - stride, ladder.peak)
+        };
         // Across ranks the stop test runs one step late, and so needs no reduction of its own.
         ladder.unreduced = Some(squares);
-        self.monitor
-            .record(alpha, if ranks.is_distributed() { [plain, row_scaled] } else { squares });
+        self.monitor.record(alpha, if ranks.is_distributed() { late_squares } else { squares });
         Ok(())
     }
 

@@ -3,6 +3,7 @@
 //! Notation: g = Ax − b, a step is x ← x − αg, and k counts from 1. The Cauchy step is
 //! cₖ = gᵀg / gᵀAg and the minimal-gradient step is mₖ = gᵀAg / ‖Ag‖².
 
+pub(super) mod arcsine;
 pub(super) mod barzilai_borwein;
 pub(super) mod new1;
 pub(super) mod relaxed;

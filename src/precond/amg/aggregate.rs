@@ -97,7 +97,7 @@ pub(super) fn find<const K: usize>(
     modes: &[[f64; K]],
     depth: usize,
 ) -> Aggregates {
-    let scalar = block == 1 && K == 1;
+    let scalar = block == 1 && K == 1 && modes.iter().all(|mode| mode[0] >= 0.0);
     let condensed = (!scalar).then(|| condense(a, block));
     let couplings = condensed.as_ref().unwrap_or(a);
     let threshold = if !scalar {

@@ -27,7 +27,8 @@ impl Dense {
                 axpy(-inverse * row[i], &row[i..], &mut other[i..]);
             }
             row[k + 1..].iter_mut().for_each(|entry| *entry *= inverse);
-            row[k] = inverse;
+            // A null direction is passed on as it is, which keeps the cycle definite.
+            row[k] = if inverse > 0.0 { inverse } else { 1.0 };
         }
         Self { factor, work: vec![0.0; n] }
     }

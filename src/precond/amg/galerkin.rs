@@ -65,7 +65,7 @@ impl<const K: usize> Worker<'_, K> {
     fn blocks(&mut self, aggregate: usize) -> &[(u32, [[f64; K]; K])] {
         if self.current.replace(aggregate) != Some(aggregate) {
             let Self { r, a, p, ra, rap, blocks, .. } = self;
-            vectorized!({
+            vectorized!(without gathers: {
                 for (i, r) in r.row(aggregate) {
                     ra.add(a.row(i as usize), |sum, a| (0..K).for_each(|k| sum[k] += r[k] * a));
                 }

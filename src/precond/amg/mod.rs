@@ -53,7 +53,7 @@ impl Amg {
 
 fn build<const K: usize>(mut a: Ragged, mut block: usize, mut modes: Vec<[f64; K]>) -> Amg {
     let mut levels = Vec::new();
-    let verbose = tune("V", 0.0) > 0.0;
+    let verbose = tune("V", 0.0) > 1.0;
     let mut t = std::time::Instant::now();
     let mut lap = |what: &str| {
         if verbose {

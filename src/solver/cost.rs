@@ -1,0 +1,116 @@
+//! What the automatic choice expects things to cost.
+//!
+//! The unit is one entry of a product in the general storage format. The constants are rounded
+//! from timings of meshes, structures and circuits; a factor of two in any of them changes a
+//! decision only where the alternatives are close.
+
+use super::auto::Trend;
+use super::preconditioning::Source;
+use super::working::Working;
+use crate::method::catalog::Method;
+use crate::precond::cholesky::Analysis;
+use crate::sparse::survey::Signs;
+
+/// The remaining steps are never put at more than this many times those already taken.
+pub(super) const FORESIGHT: f64 = 8.0;
+/// An iteration that moves more bytes than this is bound by main memory.
+const CACHE: usize = 32 << 20;
+
+fn outgrows_cache(working: &Working) -> bool {
+    working.stored.as_ref().is_some_and(|a| a.footprint().bytes + 48 * working.dim() > CACHE)
+}
+
+/// Whether the arcsine rule should finish before CG would.
+///
+/// Its steps cost well under half of CG's on a large grid. It needs about 1.7 times as many when
+/// the right-hand side is rough, which shows in a fast early fall, but 4 times when it is smooth.
+pub(super) fn favours_arcsine(working: &Working, trend: Trend) -> bool {
+    let on_grid = working
+        .stored
+        .as_ref()
+        .is_some_and(|a| matches!(a.footprint().name, "stencil" | "diagonals"));
+    let rough = trend.covered > (trend.steps as f64).ln();
+    on_grid
+        && working.is_laplacian
+        && outgrows_cache(working)
+        && layers(working) >= 64
+        && (12..24).contains(&trend.steps)
+        && rough
+        && trend.distance > 2.0 * trend.covered
+}
+
+/// How many times the band's width goes into the dimension.
+fn layers(working: &Working) -> usize {
+    let reach = working.stored.as_ref().and_then(|a| Some(a.by_rows()?.reach()));
+    reach.map_or(0, |reach| working.dim() / reach.max(1))
+}
+
+/// One iteration, without the preconditioner.
+pub(super) fn iteration(working: &Working, method: Method) -> f64 {
+    let product = working.stored.as_ref().map_or(0.0, |a| a.footprint().work);
+    let in_cache = product + 3.0 * working.dim() as f64;
+    500.0
+        + in_cache
+            * match outgrows_cache(working) {
+                true if method == Method::Arcsine => 0.6,
+                true => 1.4,
+                false => 1.0,
+            }
+}
+
+/// No stronger preconditioner can be set up for less.
+pub(super) fn least_upgrade(working: &Working) -> f64 {
+    100.0 * working.nnz as f64
+}
+
+/// The steps that Jacobi needs to carry information across a Laplacian's graph, which the early
+/// rate of convergence hides. `distance` is the logarithm of the reduction wanted.
+pub(super) fn steps_to_cross(working: &Working, distance: f64) -> f64 {
+    let layers = if working.is_laplacian { layers(working) } else { 0 };
+    // A modest reduction needs only the short waves.
+    layers as f64 * (distance / 16.0).min(1.0).powi(3)
+}
+
+/// The facts about a matrix that the costs of its stronger preconditioners follow from.
+#[derive(Clone, Copy)]
+pub(super) struct Character {
+    rows: f64,
+    entries: f64,
+    block: usize,
+    /// Nearly all couplings are negative, as in diffusion, where multigrid is at its best.
+    diffusive: bool,
+}
+
+impl Character {
+    pub(super) fn of(source: Source) -> Self {
+        let a = &source.entries.rows;
+        let diffusive = Signs::of(a).mostly_negative;
+        Self { rows: a.height() as f64, entries: a.nnz() as f64, block: source.block, diffusive }
+    }
+
+    /// Setting up multigrid and converging with it.
+    pub(super) fn amg(self) -> f64 {
+        let (set_up, cycle, cycles) = match (self.block, self.diffusive) {
+            (1, true) => (220.0, 8.0, 14.0),
+            (1, false) => (220.0, 8.0, 50.0),
+            _ => (90.0, 3.0, 45.0),
+        };
+        self.entries * (set_up + cycle * cycles)
+    }
+
+    /// By how much multigrid must look cheaper than a factorisation to be preferred.
+    pub(super) fn amg_risk(self) -> f64 {
+        if self.diffusive { 1.0 } else { 3.0 }
+    }
+
+    /// What is left of factoring and solving: a guess before the analysis, a count after it.
+    pub(super) fn cholesky(self, analysis: Option<&Analysis>) -> f64 {
+        match analysis {
+            None => {
+                (170.0 * self.entries + 2000.0 * self.rows)
+                    * (self.rows / 20_000.0).sqrt().clamp(0.5, 10.0)
+            }
+            Some(known) => 250.0 * self.rows + 75.0 * known.entries + 0.22 * known.multiplications,
+        }
+    }
+}

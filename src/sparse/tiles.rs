@@ -1,0 +1,124 @@
+//! Storage for graphs with no narrow band: square tiles whose parts of x and y fit the L2 cache.
+//!
+//! Row by row, nearly every entry of such a matrix would miss that cache. Tile by tile, few do.
+
+use std::ops::Range;
+
+use super::{Footprint, MainDiagonal, Rows, Stored};
+use crate::kernel::memory;
+use crate::kernel::pack::Real;
+use crate::kernel::parallel;
+use crate::kernel::partition::Partition;
+use crate::operator::product::{Product, RowProduct};
+
+const SIDE: usize = 1 << 15;
+/// With fewer rows, most of x stays in the L2 cache anyway.
+pub(super) const WORTHWHILE: usize = 5 * SIDE;
+
+pub(super) struct Tiles<T> {
+    partition: Partition,
+    /// Each chunk is a run of whole stripes.
+    chunks: Partition,
+    main: MainDiagonal,
+    stripes: Vec<Stripe<T>>,
+}
+
+/// [`SIDE`] rows, as coordinates within each tile, tile after tile.
+struct Stripe<T> {
+    ends: Vec<usize>,
+    places: Vec<[u16; 2]>,
+    values: Vec<T>,
+}
+
+impl<T: Real> Tiles<T> {
+    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Self {
+        let (n, count) = (a.height(), a.height().div_ceil(SIDE));
+        let rows_of = |stripes: Range<usize>| stripes.start * SIDE..n.min(stripes.end * SIDE);
+        let chunks: Vec<_> =
+            parallel::even_ranges(count, count.min(256)).into_iter().map(rows_of).collect();
+        let stripes =
+            parallel::map(0..count, |stripe| Stripe::new(a, rows_of(stripe..stripe + 1), main));
+        Self {
+            partition: Partition::uniform(n, 2),
+            chunks: Partition::of_parts(&chunks),
+            main,
+            stripes,
+        }
+    }
+}
+
+impl<T: Real> Stripe<T> {
+    fn new(a: &impl Rows, rows: Range<usize>, main: MainDiagonal) -> Self {
+        let is_stored = |i: usize, j: usize| i != j || main == MainDiagonal::Stored;
+        let mut ends = vec![0; a.height().div_ceil(SIDE)];
+        rows.clone()
+            .for_each(|i| a.visit(i, |j, _| ends[j / SIDE] += usize::from(is_stored(i, j))));
+        let total = ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
+        let (mut places, mut values) = (memory::zeroed(total), memory::zeroed(total));
+        for i in rows {
+            a.visit(i, |j, value| {
+                if is_stored(i, j) {
+                    let end = &mut ends[j / SIDE];
+                    (places[*end], values[*end]) =
+                        ([i, j].map(|index| (index % SIDE) as u16), T::of(value));
+                    *end += 1;
+                }
+            });
+        }
+        Self { ends, places, values }
+    }
+
+    fn add_product(&self, x: &[T], y: &mut [T]) {
+        let mut start = 0;
+        for (x, &end) in x.chunks(SIDE).zip(&self.ends) {
+            let (places, values) = (&self.places[start..end], &self.values[start..end]);
+            let ((places, last_places), (values, last_values)) =
+                (places.as_chunks::<8>(), values.as_chunks::<8>());
+            for (&places, values) in places.iter().zip(values) {
+                // All loads of x come before the stores, which would otherwise hold them up.
+                let terms: [T; 8] =
+                    std::array::from_fn(|k| values[k] * x[usize::from(places[k][1])]);
+                for ([i, _], term) in places.into_iter().zip(terms) {
+                    y[usize::from(i)] += term;
+                }
+            }
+            for (&[i, j], &value) in last_places.iter().zip(last_values) {
+                y[usize::from(i)] += value * x[usize::from(j)];
+            }
+            start = end;
+        }
+    }
+}
+
+impl<T: Real> Product<T> for Tiles<T> {
+    fn partition(&self) -> &Partition {
+        &self.partition
+    }
+
+    fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
+        None
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) {
+        self.chunks.update_chunks(y, |rows, y| {
+            for (first, y) in rows.step_by(SIDE).zip(y.chunks_mut(SIDE)) {
+                match self.main {
+                    MainDiagonal::Unit => y.copy_from_slice(&x[first..first + y.len()]),
+                    MainDiagonal::Stored => y.fill(T::ZERO),
+                }
+                self.stripes[first / SIDE].add_product(x, y);
+            }
+        });
+    }
+}
+
+impl<T: Real> Stored<T> for Tiles<T> {
+    fn footprint(&self) -> Footprint {
+        let entries: usize = self.stripes.iter().map(|stripe| stripe.values.len()).sum();
+        Footprint {
+            name: "tiles",
+            bytes: entries * (4 + size_of::<T>()),
+            work: 2.2 * entries as f64,
+        }
+    }
+}
