@@ -25,3 +25,7 @@ pub fn written(result: io::Result<()>) -> Result<(), Failure> {
 pub fn say(message: impl Display) {
     let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
 }
+
+pub fn complain(failure: &Failure) {
+    say(format_args!("error: {failure}"));
+}

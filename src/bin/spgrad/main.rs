@@ -74,7 +74,7 @@ fn main() -> ExitCode {
     match outcome {
         Ok(exit) => ExitCode::from(exit as u8),
         Err(failure) => {
-            console::say(format_args!("error: {failure}"));
+            console::complain(&failure);
             ExitCode::from(2)
         }
     }

@@ -15,6 +15,13 @@ pub struct Outputs {
     taken: Vec<(Place, &'static str)>,
 }
 
+/// What `solve` and `compare` may be asked to write.
+pub struct Files {
+    pub x: Option<Output>,
+    pub history: Option<Output>,
+    pub plot: Option<Output>,
+}
+
 #[derive(PartialEq)]
 enum Place {
     Stdout,
@@ -64,6 +71,19 @@ impl Outputs {
             return Err(Failure::new("--plot writes SVG; give it a name that ends in .svg"));
         }
         self.open("--plot", path)
+    }
+
+    pub fn open_results(
+        &mut self,
+        x: &Option<PathBuf>,
+        history: &Option<PathBuf>,
+        plot: &Option<PathBuf>,
+    ) -> Result<Files, Failure> {
+        Ok(Files {
+            x: self.open("--output", x.as_deref())?,
+            history: self.open("--history", history.as_deref())?,
+            plot: self.open_plot(plot.as_deref())?,
+        })
     }
 
     /// Prints text for people, on standard error if a file goes to standard output.

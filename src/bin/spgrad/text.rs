@@ -13,12 +13,12 @@ pub fn counted(number: usize, noun: &str) -> String {
     format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
 }
 
-/// Three or four significant digits, with an exponent only where one helps.
+/// Three significant digits, with an exponent only where one helps.
 pub fn number(value: f64) -> String {
     if value != 0.0 && !(0.01..1e4).contains(&value.abs()) {
         return format!("{value:.2e}");
     }
-    format!("{value:.3e}").parse().unwrap_or(value).to_string()
+    format!("{value:.2e}").parse().unwrap_or(value).to_string()
 }
 
 pub fn duration(time: Duration) -> String {

@@ -11,7 +11,7 @@ use spgrad::Precond;
 
 use crate::failure::Failure;
 use crate::flags::{self, Reading, Stopping, Vectors};
-use crate::outputs::{self, Outputs};
+use crate::outputs::{self, Files, Outputs};
 use crate::plot::{self, Costs};
 use crate::watch::Watch;
 use crate::{Exit, console, history, run, text};
@@ -93,44 +93,54 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let mut outputs = Outputs::sparing(args.vectors.precious().chain(&args.matrices))
         .reserving_stdout("--json", args.json)
         .reserving_stdout("--csv", args.csv);
-    let x_file = outputs.open("--output", args.output.as_deref())?;
-    let history_file = outputs.open("--history", args.history.as_deref())?;
-    let plot_file = outputs.open_plot(args.plot.as_deref())?;
+    let files = outputs.open_results(&args.output, &args.history, &args.plot)?;
     let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol)?);
 
-    let mut races = Vec::new();
+    let (mut races, mut faults) = (Vec::new(), Vec::new());
     for path in args.matrices.iter().take_while(|_| !watch.interrupted()) {
-        races.push(Race::run(args, path, &pool, &watch)?);
+        // One bad file must not cost the results on the others.
+        match Race::run(args, path, &pool, &watch) {
+            Ok(race) => races.push(race),
+            Err(fault) => faults.push(fault),
+        }
     }
     let interrupted = watch.interrupted();
     drop(watch);
+    if !races.is_empty() {
+        pool.install(|| save(files, args, &races))?;
+        match (args.json, args.csv) {
+            (true, _) => console::print_json(&table::json(args, &races))?,
+            (_, true) => console::written(table::csv(io::stdout().lock(), &races))?,
+            _ => outputs.print(&table::text(args, &races))?,
+        }
+    }
 
+    let mut exit = Exit::Success;
+    if interrupted {
+        console::say("interrupted: the results are those so far");
+        exit = Exit::NotConverged;
+    }
+    for race in races.iter().filter(|race| !interrupted && !race.is_solved()) {
+        let advice = race.entries[0].report.advice().unwrap_or_default();
+        console::say(format_args!("{}: no method converged: {advice}", text::name(&race.path)));
+        exit = Exit::NotConverged;
+    }
+    let last = faults.pop();
+    faults.iter().for_each(console::complain);
+    last.map_or(Ok(exit), Err)
+}
+
+fn save(files: Files, args: &Args, races: &[Race]) -> Result<(), Failure> {
     let entries =
         || races.iter().flat_map(|race| race.entries.iter().map(move |entry| (race, entry)));
     let solutions: Vec<_> = entries().flat_map(|(_, entry)| &entry.x).collect();
-    pool.install(|| outputs::save_columns(x_file, &solutions))?;
-    outputs::save(history_file, |file| {
+    outputs::save_columns(files.x, &solutions)?;
+    outputs::save(files.history, |file| {
         let labels = |race: &Race, entry: &Entry| [entry.name.clone(), text::cell_name(&race.path)];
         let runs = entries().map(|(race, entry)| (labels(race, entry), &entry.report));
         history::write(file, ["method", "matrix"], runs)
     })?;
-    outputs::save_plot(plot_file, || draw(args, &races))?;
-    match (args.json, args.csv) {
-        (true, _) => console::print_json(&table::json(args, &races))?,
-        (_, true) => console::written(table::csv(io::stdout().lock(), &races))?,
-        _ => outputs.print(&table::text(args, &races))?,
-    }
-
-    let unsolved: Vec<_> = races.iter().filter(|race| !race.is_solved()).collect();
-    if interrupted {
-        console::say("interrupted: the results are those so far");
-    } else {
-        for Race { path, entries, .. } in &unsolved {
-            let advice = entries[0].report.advice().unwrap_or_default();
-            console::say(format_args!("{}: no method converged: {advice}", text::name(path)));
-        }
-    }
-    Ok(if interrupted || !unsolved.is_empty() { Exit::NotConverged } else { Exit::Success })
+    outputs::save_plot(files.plot, || draw(args, races))
 }
 
 fn draw(args: &Args, races: &[Race]) -> io::Result<String> {

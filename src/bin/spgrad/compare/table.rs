@@ -39,6 +39,13 @@ fn section(args: &Args, race: &Race) -> String {
         section +=
             &format!("\ncapped: stopped at {cap} iterations; --cap or --max-iter allows more\n");
     }
+    for (index, entry) in race.entries.iter().enumerate() {
+        // What holds for the whole system is said once, with CG.
+        let common = if index == 0 { &[] } else { race.entries[0].report.notes() };
+        for note in entry.report.notes().iter().filter(|note| !common.contains(note)) {
+            section += &format!("note on {}: {note}\n", entry.name);
+        }
+    }
     section
 }
 
@@ -68,6 +75,7 @@ fn record(race: &Race, entry: &Entry) -> Value {
         "method": entry.name,
         "setup_seconds": entry.report.setup_time().as_secs_f64(),
         "capped": entry.capped,
+    "notes": entry.report.notes(),
         "matvecs_over_cg": ratio(Entry::products),
         "time_over_cg": ratio(Entry::seconds),
     });

@@ -48,7 +48,9 @@ impl Info<'_> {
                 ("singular", "singular to working precision; only a b in its range can be solved")
             }
             Finding::Indefinite => ("indefinite", "indefinite: it has eigenvalues of both signs"),
-            Finding::Unknown => ("unknown", "unknown, as no trial solve got far enough"),
+            Finding::Unknown => {
+                ("unknown", "unknown: no trial solve got far enough; raise --max-time")
+            }
         })
     }
 
@@ -102,6 +104,7 @@ impl Info<'_> {
             ("condition", condition, "at least"),
         ] {
             lines.extend(estimate.map(|Estimate { value, settled }| match settled {
+                true if value == 0.0 => (label, "0, to working precision".into()),
                 true => (label, format!("about {}", number(value))),
                 false => (label, format!("{bound} {} (only a bound)", number(value))),
             }));

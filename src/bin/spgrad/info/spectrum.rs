@@ -2,7 +2,7 @@
 //!
 //! A short run of plain CG on a random b gives Ritz values. The greatest settles fast. The least
 //! has settled if CG converges; otherwise inverse iteration with the default solver refines it.
-//! Every figure lies inside the true spectrum.
+//! Every figure lies inside the true spectrum, but for the 0.1% to which Ritz values are found.
 
 use std::time::{Duration, Instant};
 
@@ -69,7 +69,10 @@ impl Spectrum {
         let mut spectrum = Self {
             finding: finding(&lanczos),
             least: range.map(|range| Estimate { value: range.0, settled: solved }),
-            greatest: range.map(|range| Estimate { value: range.1, settled }),
+            greatest: range.map(|range| match range.1 {
+                f64::INFINITY => Estimate { value: f64::MAX, settled: false },
+                value => Estimate { value, settled },
+            }),
         };
         // Bad scaling alone can make plain CG call a matrix singular, so that is checked too.
         let open = matches!(spectrum.finding, Finding::Unknown | Finding::Singular);
@@ -125,7 +128,7 @@ impl Spectrum {
     pub fn condition(&self) -> Option<Estimate> {
         let (least, greatest) = (self.least.filter(|least| least.value > 0.0)?, self.greatest?);
         Some(Estimate {
-            value: greatest.value / least.value,
+            value: (greatest.value / least.value).min(f64::MAX),
             settled: least.settled && greatest.settled,
         })
     }

@@ -57,7 +57,7 @@ pub fn convergence(title: &str, runs: &[(String, &Report)]) -> io::Result<String
         label: |power| format!("1e{}", power.round() as i32),
     };
     let legend: Vec<_> = runs.iter().map(|(label, run)| entry(label, run)).collect();
-    figure::draw(&title, &y, panels, &legend)
+    figure::draw(&title, &y, panels, "run (products)", &legend)
 }
 
 fn tick(value: f64) -> String {

@@ -46,18 +46,20 @@ pub(super) fn draw(
     title: &str,
     y: &Axis,
     panels: [Panel; 2],
+    heading: &str,
     legend: &[String],
 ) -> io::Result<String> {
-    let longest = legend.iter().map(|label| label.chars().count()).max().unwrap_or(0);
+    let longest = legend.iter().map(|label| label.chars().count()).fold(heading.len(), usize::max);
     let width = 2 * PANEL.0 + 70 + 7 * longest as u32;
-    let height = PANEL.1.max(LEGEND_ROW * (legend.len() as u32 + 1));
+    let height = PANEL.1.max(LEGEND_ROW * (legend.len() as u32 + 2));
     picture(title, (width, height), |page| {
         let (plots, margin) = page.split_horizontally(2 * PANEL.0);
         for (area, panel) in plots.split_evenly((1, 2)).iter().zip(&panels) {
             draw_panel(area, panel, y)?;
         }
+        margin.draw(&Text::new(heading, (56, 12), (FONT, 15, FontStyle::Bold).into_font()))?;
         legend.iter().enumerate().try_for_each(|(index, label)| {
-            let level = 18 + (LEGEND_ROW as usize * index) as i32;
+            let level = 18 + (LEGEND_ROW as usize * (index + 1)) as i32;
             draw_line(&margin, index, vec![(4, level), (48, level)])?;
             margin.draw(&Text::new(label.as_str(), (56, level - 5), (FONT, 15)))
         })

@@ -33,7 +33,7 @@ pub fn profile(
         ticks: 6,
         label: |share| format!("{:.0}%", 100.0 * share),
     };
-    figure::draw(title, &y, panels, methods)
+    figure::draw(title, &y, panels, "method", methods)
 }
 
 /// log₂ of the method's cost over the best cost, on the systems that it solved, in rising order.

@@ -1,16 +1,16 @@
 //! `spgrad solve`: load, run, save and print, each as a step of its own.
 
+mod advice;
 mod summary;
 
 use std::path::PathBuf;
 use std::slice;
 
-use spgrad::io::Output;
 use spgrad::{Error, MethodSpec, Precond, Report};
 
 use crate::failure::Failure;
 use crate::flags::{Reading, Stopping, Vectors};
-use crate::outputs::{self, Outputs};
+use crate::outputs::{self, Files, Outputs};
 use crate::system::{Columns, Start, System};
 use crate::watch::Watch;
 use crate::{Exit, console, history, plot, run, text};
@@ -69,21 +69,11 @@ struct Solved {
     reports: Vec<Report>,
 }
 
-struct Files {
-    x: Option<Output>,
-    history: Option<Output>,
-    plot: Option<Output>,
-}
-
 pub fn main(args: &Args) -> Result<Exit, Failure> {
     args.vectors.check(slice::from_ref(&args.matrix))?;
     let mut outputs = Outputs::sparing(args.vectors.precious().chain([&args.matrix]))
         .reserving_stdout("--json", args.json);
-    let files = Files {
-        x: outputs.open("--output", args.output.as_deref())?,
-        history: outputs.open("--history", args.history.as_deref())?,
-        plot: outputs.open_plot(args.plot.as_deref())?,
-    };
+    let files = outputs.open_results(&args.output, &args.history, &args.plot)?;
     let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol)?);
 
     watch.stage(format!("reading {}", text::name(&args.matrix)));

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use spgrad::{Method, Report, Status};
+use spgrad::{Report, Status};
 
+use super::advice::advice;
 use super::{Args, Solved};
 use crate::system::System;
 use crate::{run, text};
@@ -68,48 +69,8 @@ impl<'a> Summary<'a> {
         notes
     }
 
-    /// The library's advice, with the flags that follow it.
     fn advice(&self) -> Option<String> {
-        let Self { args, worst, .. } = self;
-        let mut flags = Vec::new();
-        match worst.status() {
-            Status::MaxIterations => flags.push("a larger --max-iter".into()),
-            Status::MaxTime => flags.push("a larger --max-time".into()),
-            Status::Stagnated if worst.relative_residual() < 0.01 => {
-                let power = (2.0 * worst.relative_residual()).log10().ceil();
-                flags.extend(
-                    (10_f64.powf(power) > args.stopping.rtol).then(|| format!("--rtol 1e{power}")),
-                );
-            }
-            Status::IndefinitePreconditioner => flags.push("--precond jacobi".into()),
-            _ => {}
-        }
-        let cut_short = matches!(worst.status(), Status::MaxIterations | Status::MaxTime);
-        if cut_short || worst.status() == Status::Stagnated {
-            if matches!(worst.preconditioner(), "none" | "jacobi" | "ic")
-                && worst.method() != Method::Cholesky.name()
-                && cut_short
-            {
-                flags.push("--precond amg".into());
-            }
-            if worst.method() != Method::Cholesky.name() {
-                flags.push("--method cholesky".into());
-            }
-        }
-        if worst.notes().iter().any(|note| note.contains("row-scaled test")) {
-            flags.push("--no-row-scaled-test".into());
-        }
-        let mut advice = worst.advice()?.to_owned();
-        if !flags.is_empty() {
-            advice += &format!(" (try {})", flags.join(", or "));
-        }
-        if cut_short || worst.status() == Status::Interrupted {
-            advice += &match self.saved_as() {
-                Some(name) => format!("; --x0 {name} goes on from here"),
-                None => "; with -o FILE the best x is kept, and --x0 FILE goes on from it".into(),
-            };
-        }
-        Some(advice)
+        advice(self.worst, self.args.stopping.rtol, self.saved_as())
     }
 
     fn saved_as(&self) -> Option<String> {
