@@ -202,7 +202,7 @@ impl Report {
         self.threads
     }
 
-    /// The storage format: `stencil`, `diagonals`, `blocks`, `sliced` or `matrix-free`.
+    /// The storage format: `stencil`, `diagonals`, `blocks`, `sliced`, `tiles` or `matrix-free`.
     pub fn storage(&self) -> &str {
         self.storage
     }

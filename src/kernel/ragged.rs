@@ -78,6 +78,17 @@ impl<V: Copy + Send + Sync + Zeroable> Ragged<'_, V> {
         self.columns(i).iter().copied().zip(self.values[self.span(i)].iter().copied())
     }
 
+    /// Asks for the first cache lines of these rows, so that their misses overlap.
+    #[inline(always)]
+    pub(crate) fn prefetch_rows(&self, rows: &[u32]) {
+        let (offsets, columns, values) = (&*self.offsets, &*self.columns, &*self.values);
+        for &i in rows {
+            let start = offsets[i as usize];
+            memory::prefetch(columns, start + 4);
+            memory::prefetch(values, start + 4);
+        }
+    }
+
     /// Row ranges for a parallel loop over the entries.
     pub(crate) fn shares(&self) -> Vec<Range<usize>> {
         parallel::shares(self.height(), self.nnz())

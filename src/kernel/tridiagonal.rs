@@ -27,7 +27,7 @@ impl Tridiagonal {
         }
     }
 
-    /// The least and the greatest eigenvalue, to the given relative precision.
+    /// The least and the greatest eigenvalue, to the given relative precision and from within.
     pub(crate) fn extremes(&self, precision: f64) -> Option<(f64, f64)> {
         let diagonal = || self.rows.iter().map(|row| row.0);
         let (least, greatest) = (diagonal().reduce(f64::min)?, diagonal().reduce(f64::max)?);
@@ -39,10 +39,11 @@ impl Tridiagonal {
                     low *= ratio;
                 }
             }
-            low * ratio.sqrt()
+            (low, low * ratio)
         };
-        let extremes = (bisect(least * 1e-18, 1e18, 0), bisect(greatest, 2.0, self.rows.len() - 1));
-        (extremes.0 > 0.0 && extremes.1.is_finite()).then_some(extremes)
+        let ((_, least), (greatest, _)) =
+            (bisect(least * 1e-18, 1e18, 0), bisect(greatest, 2.0, self.rows.len() - 1));
+        (least > 0.0 && greatest.is_finite()).then_some((least.min(greatest), greatest))
     }
 
     fn count_below(&self, bound: f64) -> usize {

@@ -7,23 +7,31 @@ use std::sync::{Arc, OnceLock};
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::perm::PermRef;
-use faer::sparse::linalg::amd;
 use faer::sparse::linalg::cholesky::{
-    LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LltRef, SymbolicCholesky, SymmetricOrdering,
+    factorize_symbolic_cholesky,
 };
+use faer::sparse::linalg::{SupernodalThreshold, amd};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
 use super::Preconditioner;
 use crate::error::Error;
-use crate::kernel::memory;
 use crate::kernel::ragged::Ragged;
+use crate::kernel::{memory, team};
 use crate::sparse::Rows;
 
 /// Tried in turn. A matrix that needs more is not semidefinite.
 const SHIFTS: [f64; 4] = [0.0, 1e-13, 1e-10, 1e-7];
 /// faer is used with 32-bit indices.
 const MAX_ENTRIES: f64 = i32::MAX as f64;
+
+/// Supernodes pay from a quarter of the density that faer waits for.
+const SUPERNODAL: SupernodalThreshold = SupernodalThreshold(0.25);
+/// Multiplications for each entry of the factor, above which threads speed up its dense blocks.
+const WIDE_FRONTS: f64 = 300.0;
+/// faer splits dense work by this number. It is fixed, so the size of the pool changes no bit.
+const PIECES: usize = 4;
 
 /// What depends on the pattern alone: the ordering, and the cost of the factor under it.
 pub(crate) struct Analysis {
@@ -131,16 +139,21 @@ impl Cholesky {
                     a.pattern(),
                     Side::Upper,
                     ordering,
-                    Default::default(),
+                    CholeskySymbolicParams {
+                        supernodal_flop_ratio_threshold: SUPERNODAL,
+                        ..Default::default()
+                    },
                 );
                 let symbolic = Arc::new(symbolic.map_err(|_| refusal())?);
                 Arc::clone(analysis.symbolic.get_or_init(|| symbolic))
             }
         };
         let mut values = memory::zeroed(symbolic.len_val());
-        let needed = symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default());
+        let parallel = analysis.multiplications > WIDE_FRONTS * analysis.entries;
+        let par = if parallel { Par::rayon(PIECES) } else { Par::Seq };
+        let needed = symbolic.factorize_numeric_llt_scratch::<f64>(par, Default::default());
         let mut scratch = MemBuffer::try_new(needed).map_err(|_| refusal())?;
-        let shift = SHIFTS.into_iter().find(|shift| {
+        let succeeds = |shift: &f64| {
             a.starts[1..].iter().for_each(|&end| a.values[end as usize - 1] = 1.0 + shift);
             let (matrix, stack) =
                 (SparseColMatRef::new(a.pattern(), &a.values), MemStack::new(&mut scratch));
@@ -151,12 +164,14 @@ impl Cholesky {
                     matrix,
                     Side::Upper,
                     regularization,
-                    Par::Seq,
+                    par,
                     stack,
                     params,
                 )
                 .is_ok()
-        });
+        };
+        let factorize = || SHIFTS.into_iter().find(succeeds);
+        let shift = if parallel { team::on_pool(factorize) } else { factorize() };
         let scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
         Ok(shift.map(|shift| Self { symbolic, values, scratch, shift }))
     }

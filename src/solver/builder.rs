@@ -173,7 +173,6 @@ impl<'a> SolverBuilder<'a> {
     pub fn build<A: LinearOperator>(mut self, operator: A) -> Result<Solver<'a, A>, Error> {
         let start = Instant::now();
         self.check()?;
-        crate::kernel::load_knobs();
         let mut team = Team::new(self.options.threads);
         let core = team.install(|| self.set_up(&operator, start))?;
         Ok(Solver { operator, team, core })

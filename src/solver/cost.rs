@@ -60,7 +60,7 @@ pub(super) fn iteration(working: &Working, method: Method) -> f64 {
 
 /// No stronger preconditioner can be set up for less.
 pub(super) fn least_upgrade(working: &Working) -> f64 {
-    100.0 * working.nnz as f64
+    80.0 * working.nnz as f64
 }
 
 /// The steps that Jacobi needs to carry information across a Laplacian's graph, which the early
@@ -68,7 +68,7 @@ pub(super) fn least_upgrade(working: &Working) -> f64 {
 pub(super) fn steps_to_cross(working: &Working, distance: f64) -> f64 {
     let layers = if working.is_laplacian { layers(working) } else { 0 };
     // A modest reduction needs only the short waves.
-    layers as f64 * (distance / 16.0).min(1.0).powi(3)
+    2.5 * layers as f64 * (distance / 16.0).min(1.0).powi(3)
 }
 
 /// The facts about a matrix that the costs of its stronger preconditioners follow from.
@@ -91,7 +91,7 @@ impl Character {
     /// Setting up multigrid and converging with it.
     pub(super) fn amg(self) -> f64 {
         let (set_up, cycle, cycles) = match (self.block, self.diffusive) {
-            (1, true) => (220.0, 8.0, 14.0),
+            (1, true) => (120.0, 6.0, 15.0),
             (1, false) => (220.0, 8.0, 50.0),
             _ => (90.0, 3.0, 45.0),
         };

@@ -136,14 +136,6 @@ impl<'a> Source<'a> {
                     Some(known) => known,
                     None => analysis.insert(Arc::new(triangle.analyse()?)),
                 };
-                if std::env::var("V").is_ok() {
-                    print!(
-                        " [L {:.0}k mul {:.0}M]",
-                        analysis.entries / 1e3,
-                        analysis.multiplications / 1e6
-                    );
-                }
-                let t = std::time::Instant::now();
                 let factor = Cholesky::new(triangle, analysis)?;
                 stage.note = match factor.as_ref().map(Cholesky::shift) {
                     None => Some("the Cholesky factorisation met a negative pivot".into()),
@@ -152,9 +144,6 @@ impl<'a> Source<'a> {
                         "the matrix is singular to working precision, so cholesky shifted its diagonal by {shift:.0e} of itself"
                     )),
                 };
-                if std::env::var("V").is_ok() {
-                    print!("[num {:.1}]", t.elapsed().as_secs_f64() * 1e3);
-                }
                 stage.work = 12.0 * analysis.entries;
                 stage.refuted = factor.is_none();
                 stage.inner = factor.map(|factor| Box::new(factor) as _);

@@ -43,7 +43,6 @@ pub(super) fn solve(
         flat: false,
     };
     core.lanczos.clear();
-    crate::kernel::load_knobs();
     core.preconditioning.planner.begin_solve();
     let Some(target) = Target::new(b, core.ruler(ranks), &core.options) else {
         x.fill(0.0);

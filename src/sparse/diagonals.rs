@@ -99,11 +99,11 @@ impl<T: Real> Diagonals<T> {
         coefficients: impl Fn(usize, usize, Term) -> Pack<T, LANES>,
     ) {
         let (first, unit) = (rows.start - x.first, self.main == MainDiagonal::Unit);
-        macro_rules! run {
-            ($run:expr, |$at:ident| $load:expr) => {{
+        macro_rules! sum {
+            ($terms:expr, $run:expr, |$at:ident| $load:expr) => {{
                 let $at = (first + $run * LANES) as isize;
                 let mut sum = if unit { $load } else { Pack::ZERO };
-                for (k, &term) in self.terms.iter().enumerate() {
+                for (k, &term) in $terms.iter().enumerate() {
                     one_pack_at_a_time();
                     let $at = $at + term.offset;
                     sum += coefficients($run, k, term) * $load;
@@ -113,18 +113,29 @@ impl<T: Real> Diagonals<T> {
         }
         let (runs, rest) = y.as_chunks_mut::<LANES>();
         let whole = runs.len();
+        macro_rules! interior {
+            ($terms:expr) => {
+                for (run, y) in runs.iter_mut().take(rows.len() / LANES).enumerate() {
+                    // SAFETY: no offset exceeds the reach, and the test below leaves that margin.
+                    *y = sum!($terms, run, |at| unsafe { Pack::read(x.values, at as usize) });
+                }
+            };
+        }
         if first >= self.reach && first + rows.len() + self.reach <= x.values.len() {
-            for (run, y) in runs.iter_mut().take(rows.len() / LANES).enumerate() {
-                // SAFETY: no offset exceeds the reach, and the test above leaves that margin.
-                *y = run!(run, |at| unsafe { Pack::read(x.values, at as usize) });
+            // The commonest stencils are unrolled, which lets the hardware follow each stream.
+            match *self.terms {
+                [a, b, c, d] => interior!([a, b, c, d]),
+                [a, b, c, d, e, f] => interior!([a, b, c, d, e, f]),
+                _ => interior!(self.terms),
             }
         } else {
             for (run, y) in runs.iter_mut().enumerate() {
-                *y = run!(run, |at| Pack::padded(x.values, at));
+                *y = sum!(self.terms, run, |at| Pack::padded(x.values, at));
             }
         }
         if !rest.is_empty() {
-            rest.copy_from_slice(&run!(whole, |at| Pack::padded(x.values, at))[..rest.len()]);
+            let last = sum!(self.terms, whole, |at| Pack::padded(x.values, at));
+            rest.copy_from_slice(&last[..rest.len()]);
         }
     }
 }

@@ -144,10 +144,15 @@ impl Rows for Framed<'_> {
     }
 
     #[inline(always)]
-    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+    fn scaled(&self, i: usize, j: usize, value: f64) -> f64 {
+        self.frame.entry(i, j, value)
+    }
+
+    #[inline(always)]
+    fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         let Self { frame, a } = self;
         let Some(order) = &frame.order else {
-            return a.visit(i, |j, value| visit(j, frame.entry(i, j, value)));
+            return a.visit(i, visit);
         };
         // The rows come from all over A, but which ones come next is known.
         let (offsets, columns, values) = (&*a.offsets, &*a.columns, &*a.values);
@@ -157,9 +162,6 @@ impl Rows for Framed<'_> {
         prefetch(columns, next);
         prefetch(values, next);
         prefetch(values, next + 7);
-        a.visit(ahead(0), |old, value| {
-            let j = order.new_of_old[old] as usize;
-            visit(j, frame.entry(i, j, value));
-        });
+        a.visit(ahead(0), |old, value| visit(order.new_of_old[old] as usize, value));
     }
 }

@@ -34,7 +34,18 @@ pub(crate) trait Rows: Sync {
     fn nnz(&self) -> usize;
 
     /// Calls `visit(column, value)` on row `i`'s entries, in a fixed but arbitrary order.
-    fn visit(&self, i: usize, visit: impl FnMut(usize, f64));
+    #[inline(always)]
+    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        self.visit_unscaled(i, |j, value| visit(j, self.scaled(i, j, value)));
+    }
+
+    /// [`visit`](Self::visit), with values that have yet to pass through [`scaled`](Self::scaled).
+    fn visit_unscaled(&self, i: usize, visit: impl FnMut(usize, f64));
+
+    #[inline(always)]
+    fn scaled(&self, _row: usize, _column: usize, value: f64) -> f64 {
+        value
+    }
 }
 
 impl Rows for Ragged<'_> {
@@ -47,7 +58,7 @@ impl Rows for Ragged<'_> {
     }
 
     #[inline(always)]
-    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+    fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         self.row(i).for_each(|(j, value)| visit(j as usize, value));
     }
 }

@@ -107,6 +107,13 @@ proptest! {
     }
 
     #[test]
+    fn tiles_match(seed: u64, n in 170_000..200_000_usize) {
+        let random = &mut Rng::with_seed(seed);
+        let lower = (0..n).flat_map(|i| [i; 3]).map(|i| (i, random.usize(..n), random.f64()));
+        check(&symmetric(n, lower), "tiles", random);
+    }
+
+    #[test]
     fn blocks_match(seed: u64, nodes in 200..2000_usize) {
         let random = &mut Rng::with_seed(seed);
         for size in [2, 3, 4, 6] {

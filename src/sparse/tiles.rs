@@ -5,13 +5,16 @@
 use std::ops::Range;
 
 use super::{Footprint, MainDiagonal, Rows, Stored};
-use crate::kernel::memory;
+use crate::kernel::memory::{self, prefetch};
 use crate::kernel::pack::Real;
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
 use crate::operator::product::{Product, RowProduct};
 
 const SIDE: usize = 1 << 15;
+const GROUP: usize = 4;
+/// How many entries ahead to prefetch.
+const AHEAD: usize = 256;
 /// With fewer rows, most of x stays in the L2 cache anyway.
 pub(super) const WORTHWHILE: usize = 5 * SIDE;
 
@@ -51,12 +54,14 @@ impl<T: Real> Stripe<T> {
     fn new(a: &impl Rows, rows: Range<usize>, main: MainDiagonal) -> Self {
         let is_stored = |i: usize, j: usize| i != j || main == MainDiagonal::Stored;
         let mut ends = vec![0; a.height().div_ceil(SIDE)];
-        rows.clone()
-            .for_each(|i| a.visit(i, |j, _| ends[j / SIDE] += usize::from(is_stored(i, j))));
+        rows.clone().for_each(|i| {
+            a.visit_unscaled(i, |j, _| ends[j / SIDE] += usize::from(is_stored(i, j)))
+        });
         let total = ends.iter_mut().fold(0, |start, end| start + std::mem::replace(end, start));
-        let (mut places, mut values) = (memory::zeroed(total), memory::zeroed(total));
-        for i in rows {
-            a.visit(i, |j, value| {
+        let (mut places, mut values) =
+            (memory::zeroed::<[u16; 2]>(total), memory::zeroed::<T>(total));
+        for i in rows.clone() {
+            a.visit_unscaled(i, |j, value| {
                 if is_stored(i, j) {
                     let end = &mut ends[j / SIDE];
                     (places[*end], values[*end]) =
@@ -65,26 +70,41 @@ impl<T: Real> Stripe<T> {
                 }
             });
         }
+        // Scaling reads a vector by column, so it too is faster tile by tile.
+        let mut start = 0;
+        for (tile, &end) in ends.iter().enumerate() {
+            for (place, value) in places[start..end].iter().zip(&mut values[start..end]) {
+                let [i, j] = place.map(usize::from);
+                *value = T::of(a.scaled(rows.start + i, tile * SIDE + j, value.widen()));
+            }
+            start = end;
+        }
         Self { ends, places, values }
     }
 
-    fn add_product(&self, x: &[T], y: &mut [T]) {
+    /// # Safety
+    /// x is a whole vector, and y has this stripe's rows.
+    unsafe fn add_product(&self, x: &[T], y: &mut [T]) {
         let mut start = 0;
         for (x, &end) in x.chunks(SIDE).zip(&self.ends) {
             let (places, values) = (&self.places[start..end], &self.values[start..end]);
-            let ((places, last_places), (values, last_values)) =
-                (places.as_chunks::<8>(), values.as_chunks::<8>());
-            for (&places, values) in places.iter().zip(values) {
-                // All loads of x come before the stores, which would otherwise hold them up.
-                let terms: [T; 8] =
-                    std::array::from_fn(|k| values[k] * x[usize::from(places[k][1])]);
-                for ([i, _], term) in places.into_iter().zip(terms) {
-                    y[usize::from(i)] += term;
-                }
+            let (groups, rest) = places.as_chunks::<GROUP>();
+            let mut add = |(&[i, j], &value): (&[u16; 2], &T)| {
+                // SAFETY: `new` stored each place as a remainder within this stripe and this tile.
+                unsafe {
+                    *y.get_unchecked_mut(usize::from(i)) += value * *x.get_unchecked(usize::from(j))
+                };
+            };
+            for (k, (places, values)) in
+                groups.iter().zip(values.as_chunks::<GROUP>().0).enumerate()
+            {
+                // The next tile's part of x arrives a line at a time.
+                prefetch(x, SIDE + SIDE.min(k * 64 / size_of::<T>()));
+                prefetch(places, AHEAD);
+                prefetch(values, AHEAD);
+                places.iter().zip(values).for_each(&mut add);
             }
-            for (&[i, j], &value) in last_places.iter().zip(last_values) {
-                y[usize::from(i)] += value * x[usize::from(j)];
-            }
+            rest.iter().zip(&values[GROUP * groups.len()..]).for_each(add);
             start = end;
         }
     }
@@ -100,13 +120,15 @@ impl<T: Real> Product<T> for Tiles<T> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) {
+        assert_eq!(x.len(), self.partition.len());
         self.chunks.update_chunks(y, |rows, y| {
             for (first, y) in rows.step_by(SIDE).zip(y.chunks_mut(SIDE)) {
                 match self.main {
                     MainDiagonal::Unit => y.copy_from_slice(&x[first..first + y.len()]),
                     MainDiagonal::Stored => y.fill(T::ZERO),
                 }
-                self.stripes[first / SIDE].add_product(x, y);
+                // SAFETY: x was checked above, and y is cut as the stripes are.
+                unsafe { self.stripes[first / SIDE].add_product(x, y) };
             }
         });
     }

@@ -6,11 +6,14 @@
 
 use std::ops::Range;
 
-use super::tune;
 use crate::kernel::parallel;
 use crate::kernel::ragged::Ragged;
 
 pub(super) const NONE: u32 = u32::MAX;
+/// The share of a row's strongest coupling that counts as strong. The norm of a block says less
+/// about smooth errors than a scalar does, so there nearly everything counts.
+const STRONG: f64 = 0.4;
+const STRONG_BLOCK: f64 = 0.05;
 /// A row whose couplings are all below this is solved by the smoother alone.
 const NEGLIGIBLE: f32 = 0.01;
 
@@ -91,22 +94,11 @@ impl Graph<'_> {
     }
 }
 
-pub(super) fn find<const K: usize>(
-    a: &Ragged,
-    block: usize,
-    modes: &[[f64; K]],
-    depth: usize,
-) -> Aggregates {
+pub(super) fn find<const K: usize>(a: &Ragged, block: usize, modes: &[[f64; K]]) -> Aggregates {
     let scalar = block == 1 && K == 1 && modes.iter().all(|mode| mode[0] >= 0.0);
     let condensed = (!scalar).then(|| condense(a, block));
     let couplings = condensed.as_ref().unwrap_or(a);
-    let threshold = if !scalar {
-        tune("TB", 0.05)
-    } else if depth == 0 {
-        tune("T0", 0.25)
-    } else {
-        tune("T1", 0.1)
-    };
+    let threshold = if scalar { STRONG } else { STRONG_BLOCK };
     let nodes = couplings.height();
     let demands = parallel::tabulate(nodes, couplings.nnz(), |i| {
         let strongest = couplings

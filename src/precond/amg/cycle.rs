@@ -1,7 +1,7 @@
-//! The multigrid cycle. It smooths alike before and after, so it is a symmetric operator.
+//! The V-cycle. It smooths alike before and after, so it is a symmetric operator.
 
 use super::dense::Dense;
-use super::{Bottom, smoother, tune};
+use super::{Bottom, smoother};
 use crate::kernel::memory::Buffer;
 use crate::kernel::vector::{combine, combine_two};
 use crate::operator::product::Product;
@@ -11,6 +11,8 @@ use crate::sparse::{Sliced, Stored};
 pub(super) struct Transfer {
     pub up: Sliced<f32>,
     pub down: Sliced<f32>,
+    /// Multiplies the coarse correction.
+    pub boost: f32,
 }
 
 pub(super) struct Level {
@@ -18,19 +20,15 @@ pub(super) struct Level {
     weights: [f32; 2],
     pub transfer: Option<Transfer>,
     pub dense: Option<Dense>,
-    /// How many times a cycle goes down from here.
-    visits: usize,
     b: Buffer<f32>,
     x: Buffer<f32>,
     spare: Buffer<f32>,
 }
 
 impl Level {
-    pub(super) fn new(a: Box<dyn Stored<f32>>, radius: f64, depth: usize) -> Self {
+    pub(super) fn new(a: Box<dyn Stored<f32>>, radius: f64) -> Self {
         let [b, x, spare] = [(); 3].map(|()| Buffer::new(a.partition().len()));
-        let weights = smoother::weights(radius, depth);
-        let visits = if depth >= tune("W", 9.0) as usize { 2 } else { 1 };
-        Self { a, weights, transfer: None, dense: None, visits, b, x, spare }
+        Self { a, weights: smoother::weights(radius), transfer: None, dense: None, b, x, spare }
     }
 
     /// Approximates x = A⁻¹b.
@@ -46,29 +44,26 @@ impl Level {
             combine(x, &b[rows], move |ab, b| sum * b - product * ab);
             []
         });
-        for _ in 0..self.visits {
-            if let (Some(Transfer { up, down }), Some((coarse, below))) =
-                (&self.transfer, below.split_first_mut())
-            {
-                a.fused(x, spare, (), |rows, residual, ()| {
-                    combine(residual, &b[rows], |ax, b| b - ax);
-                    []
+        if let (Some(Transfer { up, down, boost }), [coarse, below @ ..]) = (&self.transfer, below)
+        {
+            let boost = *boost;
+            a.fused(x, spare, (), |rows, residual, ()| {
+                combine(residual, &b[rows], move |ax, b| boost * (b - ax));
+                []
+            });
+            down.apply(spare, &mut coarse.b);
+            coarse.cycle(below);
+            let correction = &*coarse.x;
+            a.partition().update(&mut **x, |rows, x| up.add_product(rows, correction.into(), x));
+        }
+        for weight in [*second, *first] {
+            a.fused(x, spare, (), |rows, next, ()| {
+                combine_two(next, &x[rows.clone()], &b[rows], move |ax, x, b| {
+                    x + weight * (b - ax)
                 });
-                down.apply(spare, &mut coarse.b);
-                coarse.cycle(below);
-                let correction = &*coarse.x;
-                a.partition()
-                    .update(&mut **x, |rows, x| up.add_product(rows, correction.into(), x));
-            }
-            for weight in [*second, *first] {
-                a.fused(x, spare, (), |rows, next, ()| {
-                    combine_two(next, &x[rows.clone()], &b[rows], move |ax, x, b| {
-                        x + weight * (b - ax)
-                    });
-                    []
-                });
-                std::mem::swap(x, spare);
-            }
+                []
+            });
+            std::mem::swap(x, spare);
         }
     }
 }
@@ -98,7 +93,7 @@ impl Amg {
             let product = 0.7 * level.a.footprint().work + level.b.len() as f64;
             let transfer =
                 level.transfer.as_ref().map_or(0.0, |both| 2.0 * both.up.footprint().work);
-            product + level.visits as f64 * (3.0 * product + transfer + below)
+            4.0 * product + transfer + below
         })
     }
 }

@@ -54,7 +54,8 @@ struct Worker<'a, const K: usize> {
     r: &'a Ragged<'a, [f64; K]>,
     a: &'a Ragged<'a>,
     p: &'a Ragged<'a, [f64; K]>,
-    ra: Accumulator<[f64; K]>,
+    /// Not needed if P has one entry in each row.
+    ra: Option<Accumulator<[f64; K]>>,
     rap: Accumulator<[[f64; K]; K]>,
     /// The aggregate whose rows `blocks` holds.
     current: Option<usize>,
@@ -65,14 +66,25 @@ impl<const K: usize> Worker<'_, K> {
     fn blocks(&mut self, aggregate: usize) -> &[(u32, [[f64; K]; K])] {
         if self.current.replace(aggregate) != Some(aggregate) {
             let Self { r, a, p, ra, rap, blocks, .. } = self;
+            let add_outer = |sum: &mut [[f64; K]; K], u: [f64; K], v: [f64; K]| {
+                (0..K).for_each(|k| (0..K).for_each(|c| sum[k][c] += u[k] * v[c]));
+            };
+            a.prefetch_rows(r.columns((aggregate + 1).min(r.height() - 1)));
             vectorized!(without gathers: {
-                for (i, r) in r.row(aggregate) {
-                    ra.add(a.row(i as usize), |sum, a| (0..K).for_each(|k| sum[k] += r[k] * a));
-                }
-                for (j, ra) in ra.drain() {
-                    rap.add(p.row(j as usize), |sum, p| {
-                        (0..K).for_each(|k| (0..K).for_each(|c| sum[k][c] += ra[k] * p[c]));
-                    });
+                if let Some(ra) = ra {
+                    for (i, r) in r.row(aggregate) {
+                        ra.add(a.row(i as usize), |sum, a| (0..K).for_each(|k| sum[k] += r[k] * a));
+                    }
+                    p.prefetch_rows(&ra.columns[..ra.len]);
+                    for (j, ra) in ra.drain() {
+                        rap.add(p.row(j as usize), |sum, p| add_outer(sum, ra, p));
+                    }
+                } else {
+                    let (labels, values) = (&*p.columns, &*p.values);
+                    for (i, r) in r.row(aggregate) {
+                        let terms = a.row(i as usize).map(|(j, a)| (labels[j as usize], values[j as usize].map(|p| a * p)));
+                        rap.add(terms, |sum, ap| add_outer(sum, r, ap));
+                    }
                 }
                 blocks.clear();
                 blocks.extend(rap.drain());
@@ -89,9 +101,10 @@ pub(super) fn product<const K: usize>(
     p: &Ragged<[f64; K]>,
 ) -> Option<Ragged<'static>> {
     const SAMPLES: usize = 32;
-    let count = r.height();
+    let (count, one_each) = (r.height(), p.offsets.iter().copied().eq(0..=a.height()));
     let worker = || {
-        let (ra, rap) = (Accumulator::new(a.height()), Accumulator::new(count));
+        let (ra, rap) =
+            ((!one_each).then(|| Accumulator::new(a.height())), Accumulator::new(count));
         Worker { r, a, p, ra, rap, current: None, blocks: Vec::new() }
     };
     let (mut sampler, sample) = (worker(), (0..count).step_by(count / SAMPLES + 1));

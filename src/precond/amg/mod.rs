@@ -3,6 +3,9 @@
 //! Each level groups strongly coupled nodes into aggregates, gives each aggregate one coarse
 //! unknown for each near-null-space vector, smooths that interpolation P once, and passes PᵀAP
 //! down. Set-up is in double precision, and the cycle in single.
+//!
+//! On a diffusion problem the first interpolation is left unsmoothed. That costs half as many
+//! cycles again, but more than halves the set-up, which is most of the time.
 
 mod aggregate;
 mod cycle;
@@ -14,17 +17,16 @@ mod smoother;
 
 use crate::kernel::parallel;
 use crate::kernel::ragged::Ragged;
+use crate::sparse::survey::Signs;
 use crate::sparse::{MainDiagonal, Sliced, store};
 pub(crate) use cycle::Amg;
 use cycle::{Level, Transfer};
 use dense::Dense;
 use modes::Modes;
-use prolongator::{Interpolation, Restriction};
+use prolongator::{Interpolation, Restriction, Tentative};
 
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-
+/// A piecewise constant has too much energy, so its correction falls short (Braess, 1995).
+const UNSMOOTHED_BOOST: f32 = 1.6;
 const DENSE_BELOW: usize = 160;
 /// A coarse unknown with less energy than this spans a null vector, and is dropped.
 const NULL_ENERGY: f64 = 1e-13;
@@ -53,34 +55,22 @@ impl Amg {
 
 fn build<const K: usize>(mut a: Ragged, mut block: usize, mut modes: Vec<[f64; K]>) -> Amg {
     let mut levels = Vec::new();
-    let verbose = tune("V", 0.0) > 1.0;
-    let mut t = std::time::Instant::now();
-    let mut lap = |what: &str| {
-        if verbose {
-            eprint!("{what} {:.1}  ", t.elapsed().as_secs_f64() * 1e3);
-        }
-        t = std::time::Instant::now();
-    };
+    let mut smooth = !(K == 1 && block == 1 && Signs::of(&a).mostly_negative);
     let bottom = loop {
-        if verbose {
-            eprintln!("\nn {} nnz {}", a.height(), a.nnz());
-        }
         let stored = store::<f32>(&a, MainDiagonal::Unit, block);
-        lap("store");
         let radius = smoother::spectral_radius(&a, &modes, &*stored);
-        lap(&format!("radius {radius:.2}"));
-        let mut level = Level::new(stored, radius, levels.len());
-        let ending = if a.height() < DENSE_BELOW {
+        let mut level = Level::new(stored, radius);
+        let coarser = if a.height() < DENSE_BELOW {
             level.dense = Some(Dense::new(&a));
             Err(Bottom::Solved)
         } else {
-            coarsen(a, block, &modes, radius, levels.len(), &mut lap)
+            coarsen(a, block, modes, smooth.then_some(radius))
         };
-        match ending {
+        match coarser {
             Ok((transfer, coarse, coarse_modes)) => {
                 level.transfer = Some(transfer);
                 levels.push(level);
-                (a, block, modes) = (coarse, K, coarse_modes);
+                (a, block, modes, smooth) = (coarse, K, coarse_modes, true);
             }
             Err(bottom) => {
                 levels.push(level);
@@ -91,25 +81,26 @@ fn build<const K: usize>(mut a: Ragged, mut block: usize, mut modes: Vec<[f64; K
     Amg::assemble(levels, bottom)
 }
 
+/// The next level. The interpolation is smoothed if A's spectral `radius` is given.
 fn coarsen<const K: usize>(
     a: Ragged,
     block: usize,
-    modes: &[[f64; K]],
-    radius: f64,
-    depth: usize,
-    lap: &mut impl FnMut(&str),
+    modes: Vec<[f64; K]>,
+    radius: Option<f64>,
 ) -> Result<(Transfer, Ragged<'static>, Vec<[f64; K]>), Bottom> {
-    let aggregates = aggregate::find(&a, block, modes, depth);
-    lap("agg");
-    if aggregates.count == 0 || 5 * aggregates.count * K > 4 * a.height() {
+    let aggregates = aggregate::find(&a, block, &modes);
+    let count = aggregates.count;
+    if count == 0 || 5 * count * K > 4 * a.height() {
         return Err(Bottom::DoesNotCoarsen);
     }
-    let (p, mut coarse_modes) = prolongator::smoothed(&a, block, &aggregates, modes, radius, depth);
-    lap(&format!("P({})", p.nnz()));
-    let r = p.transpose(aggregates.count);
-    lap("R");
+    let (tentative, mut coarse_modes) = Tentative::new(aggregates, block, &modes);
+    let p = match radius {
+        Some(radius) => prolongator::smoothed(&a, block, tentative, &modes, radius),
+        None => tentative.unsmoothed(),
+    };
+    drop(modes);
+    let r = p.transpose(count);
     let coarse = galerkin::product(&r, &a, &p).ok_or(Bottom::FillsIn)?;
-    lap("RAP");
     drop(a);
     let scale = parallel::tabulate(coarse.height(), coarse.nnz(), |i| {
         let diagonal =
@@ -122,7 +113,7 @@ fn coarsen<const K: usize>(
     let transfer = Transfer {
         up: Sliced::new(&Interpolation { p, scale: &scale }, MainDiagonal::Stored),
         down: Sliced::new(&Restriction { r, scale: &scale }, MainDiagonal::Stored),
+        boost: if radius.is_some() { 1.0 } else { UNSMOOTHED_BOOST },
     };
-    lap("slice");
     Ok((transfer, coarse.map_values(|i, j, value| value * (scale[i] * scale[j])), coarse_modes))
 }

@@ -3,30 +3,64 @@
 //! P is kept by aggregates: an entry is the K values for one aggregate's K coarse unknowns.
 
 use super::aggregate::{Aggregates, NONE};
-use super::tune;
 use crate::kernel::parallel;
 use crate::kernel::ragged::Ragged;
 use crate::sparse::Rows;
 
-/// P, and the modes on the coarse level.
+/// A coupling below this share of its row's strongest is left out of the smoothing.
+const WEAK: f64 = 0.1;
+
+/// T, with at most one entry in a row.
+pub(super) struct Tentative<const K: usize> {
+    /// Each row's aggregate.
+    labels: Vec<u32>,
+    values: Vec<[f64; K]>,
+}
+
+impl<const K: usize> Tentative<K> {
+    /// T, and the modes on the coarse level.
+    pub(super) fn new(
+        aggregates: Aggregates,
+        block: usize,
+        modes: &[[f64; K]],
+    ) -> (Self, Vec<[f64; K]>) {
+        let labels = match block {
+            1 => aggregates.of_node,
+            _ => aggregates
+                .of_node
+                .iter()
+                .flat_map(|&label| std::iter::repeat_n(label, block))
+                .collect(),
+        };
+        let factors = triangular_factors(&labels, aggregates.count, modes);
+        let values = parallel::tabulate(labels.len(), 4 * K * labels.len(), |i| {
+            factors.get(labels[i] as usize).map_or([0.0; K], |factor| divide(modes[i], factor))
+        });
+        (Self { labels, values }, factors.into_flattened())
+    }
+
+    pub(super) fn unsmoothed(self) -> Ragged<'static, [f64; K]> {
+        let Self { mut labels, values } = self;
+        // A row in no aggregate has zeros, which may as well stand in its neighbour's column.
+        labels.iter_mut().fold(0, |last, label| {
+            *label = if *label == NONE { last } else { *label };
+            *label
+        });
+        let offsets = parallel::tabulate(labels.len() + 1, labels.len(), |i| i);
+        Ragged { offsets: offsets.into(), columns: labels.into(), values: values.into() }
+    }
+}
+
+/// (I − ωA)T, where A has the given spectral `radius`.
 pub(super) fn smoothed<const K: usize>(
     a: &Ragged,
     block: usize,
-    aggregates: &Aggregates,
+    Tentative { labels, values: tentative }: Tentative<K>,
     modes: &[[f64; K]],
     radius: f64,
-    depth: usize,
-) -> (Ragged<'static, [f64; K]>, Vec<[f64; K]>) {
-    let n = a.height();
-    let expanded: Vec<_> =
-        aggregates.of_node.iter().flat_map(|&label| std::iter::repeat_n(label, block)).collect();
-    let (labels, factors) = (&expanded[..], triangular_factors(&expanded, aggregates.count, modes));
-    let tentative = parallel::tabulate(n, 4 * n * K, |i| {
-        factors.get(labels[i] as usize).map_or([0.0; K], |factor| divide(modes[i], factor))
-    });
-    let omega = tune("OM", 4.0 / 3.0) / radius;
-    let weak = if depth == 0 { tune("F0", 0.1) } else { tune("F1", 0.05) };
-    let p = Ragged::build(n, [a.nnz().min(5 * n), a.nnz()], || {
+) -> Ragged<'static, [f64; K]> {
+    let (n, omega) = (a.height(), 4.0 / 3.0 / radius);
+    Ragged::build(n, [a.nnz().min(5 * n), a.nnz()], || {
         |i: usize, row: &mut Vec<(u32, [f64; K])>| {
             // A scalar problem moves its weak couplings to the diagonal, in a way that keeps
             // the mode's product. That keeps P, and so every coarser level, sparse.
@@ -39,9 +73,9 @@ pub(super) fn smoothed<const K: usize>(
                     .clone()
                     .fold(0.0, |most, pull| if pull.abs() > most { pull.abs() } else { most });
                 let lumped: f64 =
-                    others.map(|pull| if pull.abs() < weak * strongest { pull } else { 0.0 }).sum();
+                    others.map(|pull| if pull.abs() < WEAK * strongest { pull } else { 0.0 }).sum();
                 if lumped / modes[i][0] > -0.8 {
-                    (cutoff, diagonal) = (weak * strongest, 1.0 + lumped / modes[i][0]);
+                    (cutoff, diagonal) = (WEAK * strongest, 1.0 + lumped / modes[i][0]);
                 }
             }
             let damping = -omega / diagonal;
@@ -58,8 +92,7 @@ pub(super) fn smoothed<const K: usize>(
                 }
             }
         }
-    });
-    (p, factors.into_flattened())
+    })
 }
 
 /// For each aggregate, the R of the QR factorisation of its rows of the modes.
@@ -114,7 +147,7 @@ impl<const K: usize> Rows for Interpolation<'_, K> {
     }
 
     #[inline(always)]
-    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+    fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         for (aggregate, values) in self.p.row(i) {
             (K * aggregate as usize..)
                 .zip(values)
@@ -139,7 +172,7 @@ impl<const K: usize> Rows for Restriction<'_, K> {
     }
 
     #[inline(always)]
-    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+    fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         let scale = self.scale[i];
         self.r.row(i / K).for_each(|(j, values)| visit(j as usize, values[i % K] * scale));
     }

@@ -2,7 +2,6 @@
 //!
 //! A polynomial in A needs only products, so it runs on the tuned kernels and in parallel.
 
-use super::tune;
 use crate::kernel::memory::Buffer;
 use crate::kernel::parallel;
 use crate::kernel::ragged::Ragged;
@@ -10,9 +9,13 @@ use crate::kernel::tridiagonal::Tridiagonal;
 use crate::kernel::vector::{combine, dot};
 use crate::operator::product::Product;
 
-/// The reciprocals of the two roots of the Chebyshev polynomial on [radius / span, radius].
-pub(super) fn weights(radius: f64, depth: usize) -> [f32; 2] {
-    let low = radius / if depth == 0 { tune("S0", 8.0) } else { tune("S1", 8.0) };
+/// The smoother damps the eigenvalues down to the largest over this.
+const SPAN: f64 = 5.5;
+const LANCZOS_STEPS: usize = 10;
+
+/// The reciprocals of the two roots of the Chebyshev polynomial on that part of the spectrum.
+pub(super) fn weights(radius: f64) -> [f32; 2] {
+    let low = radius / SPAN;
     let (centre, half_width) = ((radius + low) / 2.0, (radius - low) / 2.0);
     [1.0, -1.0].map(|side| (centre + side * half_width * 0.5_f64.sqrt()).recip() as f32)
 }
@@ -38,14 +41,13 @@ pub(super) fn spectral_radius<const K: usize>(
 
 /// The largest Ritz value of a few CG steps on a random vector.
 fn lanczos(a: &dyn Product<f32>) -> Option<f64> {
-    let steps = tune("LS", 10.0) as usize;
     let (rows, mut random) = (a.partition(), fastrand::Rng::with_seed(0));
     let [mut r, mut p, mut q] = [(); 3].map(|()| Buffer::<f32>::new(rows.len()));
     r.fill_with(|| random.f32() - 0.5);
-    let mut lanczos = Tridiagonal::with_capacity(steps);
+    let mut lanczos = Tridiagonal::with_capacity(LANCZOS_STEPS);
     let ([first], mut beta) = (rows.sweep((), |i, ()| [dot(&r[i.clone()], &r[i])]), 0.0);
     let mut rr = first;
-    for _ in 0..steps {
+    for _ in 0..LANCZOS_STEPS {
         rows.update(&mut *p, |i, p| combine(p, &r[i], |p, r| r + beta as f32 * p));
         let [pq] = a.fused(&p, &mut q, (), |i, q, ()| [dot(&p[i], q)]);
         if !(pq > 0.0 && rr > 1e-10 * first) {
