@@ -54,7 +54,7 @@ pub(super) fn iteration(working: &Working, method: Method) -> f64 {
             * match outgrows_cache(working) {
                 true if method == Method::Arcsine => 0.6,
                 true => 1.4,
-                false => 1.0,
+                false => 0.6,
             }
 }
 
@@ -110,7 +110,7 @@ impl Character {
                 (170.0 * self.entries + 2000.0 * self.rows)
                     * (self.rows / 20_000.0).sqrt().clamp(0.5, 10.0)
             }
-            Some(known) => 250.0 * self.rows + 75.0 * known.entries + 0.22 * known.multiplications,
+            Some(known) => 250.0 * self.rows + 75.0 * known.entries + 0.15 * known.multiplications,
         }
     }
 }
