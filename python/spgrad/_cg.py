@@ -1,0 +1,151 @@
+"""The drop-in for `scipy.sparse.linalg.cg`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from . import _native
+from ._checks import Array, amount, check_callable, count, real_array, vector
+from ._operand import Entries, Function, Matrix, Operand, function, operand
+from ._options import Options
+
+# The asymmetry, beside the largest entry, that single precision or a short decimal can explain.
+_ROUNDING_ASYMMETRY = 1e-5
+# How much of the tolerance a second attempt uses, to leave the rest for rounding x to float32.
+_SHARE_BEFORE_ROUNDING = 0.125
+
+
+def cg(
+    A: Matrix,
+    b: ArrayLike,
+    x0: ArrayLike | Literal["Mb"] | None = None,
+    *,
+    rtol: float = 1e-5,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    M: Matrix | None = None,
+    callback: Callable[[NDArray[Any]], object] | None = None,
+) -> tuple[NDArray[Any], int]:
+    """Solves Ax = b by conjugate gradients, as `scipy.sparse.linalg.cg` does for real systems.
+
+    Unlike SciPy's, it returns info = 0 only if ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol) holds for the
+    returned x, and not merely because a few huge rows dominate ‖b‖₂. `spgrad.solve` is usually
+    faster, because it picks a preconditioner, and it tells why a solve failed.
+
+    Args:
+        A: A symmetric positive definite sparse matrix, dense array or `LinearOperator`.
+        b: The right-hand side, of shape (n,) or (n, 1).
+        x0: The start, of shape (n,) or (n, 1), or "Mb" for M @ b. The default is zero.
+        rtol: The relative tolerance.
+        atol: The absolute tolerance.
+        maxiter: The most iterations. The default is 10n.
+        M: A preconditioner that approximates the inverse of A, of any kind that A can be.
+        callback: Called as `callback(xk)` after each iteration.
+
+    Returns:
+        x, of shape (n,), and info. x is float32 if A and b both are, and otherwise float64. info
+        is 0 on success, and otherwise the number of iterations, but at least 1.
+
+    Raises:
+        ValueError: An input has a wrong shape or value, or A is not symmetric.
+        TypeError: An input has a wrong type, or is complex.
+
+    >>> x, info = cg(np.array([[4, 1], [1, 3]]), [6, 7])
+    >>> x.round(6), info
+    (array([1., 2.]), 0)
+    """
+    b = real_array("b", b)
+    single = b.dtype == np.float32 and getattr(A, "dtype", None) == np.float32
+    dtype = np.float32 if single else np.float64
+    a = operand("A", A, dtype)
+    rhs = vector("b", b, a.n).copy()
+    inverse = _inverse(A, M, a.n, dtype)
+    if atol is None or isinstance(atol, str):
+        raise ValueError(f"atol must be a real, non-negative number, not {atol!r}")
+    if callback is not None:
+        check_callable("callback", callback)
+    limit = 10 * a.n if maxiter is None else count("maxiter", maxiter)
+    options = Options(
+        method="cg",
+        precond="none" if inverse is None else "auto",
+        custom_precond=inverse,
+        rtol=amount("rtol", rtol),
+        atol=amount("atol", atol),
+        max_iter=limit,
+    )
+    x = _start(x0, inverse, rhs)
+    iterations = 0
+
+    def watch(_: object, xk: Array) -> bool:
+        if callback is not None:
+            callback(xk.astype(dtype, copy=False))
+        return False
+
+    def converges(x: Array, options: Options) -> bool:
+        nonlocal a, iterations
+        arguments = options, rhs[None], x[None], None if callback is None else watch
+        try:
+            [report] = _native.solve(a, *arguments)
+        except _native.NotSymmetric:
+            if not isinstance(a, Entries) or (products := _nearly_symmetric(a)) is None:
+                raise
+            a = products
+            [report] = _native.solve(a, *arguments)
+        iterations += report["iterations"]
+        return bool(report["status"] == "converged")
+
+    def survives_rounding() -> bool:
+        rounded = x.astype(np.float32).astype(np.float64)
+        return bool(np.isfinite(rounded).all()) and converges(rounded, replace(options, max_iter=0))
+
+    passed = converges(x, options)
+    if passed and single and not survives_rounding():
+        rtol, atol = _SHARE_BEFORE_ROUNDING * options.rtol, _SHARE_BEFORE_ROUNDING * options.atol
+        converges(x, replace(options, rtol=rtol, atol=atol, max_iter=limit - iterations))
+        passed = survives_rounding()
+    return x.astype(dtype, copy=False), 0 if passed else max(iterations, 1)
+
+
+def _inverse(A: Matrix, M: Matrix | None, n: int, dtype: type[np.floating[Any]]) -> Operand | None:
+    if M is None:
+        # SciPy takes a preconditioner from this attribute too.
+        return function("A.psolve", A.psolve, n, dtype) if hasattr(A, "psolve") else None
+    inverse = operand("M", M, dtype)
+    if inverse.n != n:
+        raise ValueError(
+            f"matrix and preconditioner have different shapes: {n} and {inverse.n} rows"
+        )
+    return inverse
+
+
+def _start(x0: ArrayLike | None, inverse: Operand | None, b: Array) -> Array:
+    if x0 is None:
+        return np.zeros(len(b))
+    if not isinstance(x0, str):
+        return vector("x0", x0, len(b)).copy()
+    if x0 != "Mb":
+        raise ValueError(f"x0 must be an array or 'Mb', not {x0!r}")
+    if inverse is None:
+        return b.copy()
+    apply = inverse.apply if isinstance(inverse, Function) else _as_scipy(inverse).dot
+    return np.array(apply(b.copy()))
+
+
+def _nearly_symmetric(entries: Entries) -> Function | None:
+    """The products of a matrix whose asymmetry is only rounding. The tuned formats refuse it."""
+    matrix = _as_scipy(entries)
+    if abs(matrix - matrix.T).max() > _ROUNDING_ASYMMETRY * abs(matrix).max():
+        return None
+    return Function(entries.n, matrix.dot, matrix.diagonal())
+
+
+def _as_scipy(entries: Entries) -> Matrix:
+    """A checked copy, because SciPy sorts in place and trusts its indices."""
+    arrays = entries.values, entries.columns, entries.offsets
+    matrix = csr_array(arrays, shape=(entries.n, entries.n), copy=True)
+    matrix.check_format()
+    return matrix

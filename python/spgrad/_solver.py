@@ -1,0 +1,206 @@
+"""Solves Ax = b, in one call or with a kept set-up."""
+
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._checks import Array, columns_as_rows, real_array, watcher
+from ._operand import Entries, Function, Matrix, Operand, operand
+from ._options import checked_options
+from ._report import NotConverged, Progress, Report, Solution
+
+Callback: TypeAlias = Callable[[Progress, Array], object]
+
+
+def solve(
+    A: Matrix,
+    b: ArrayLike,
+    method: str = "auto",
+    *,
+    precond: str | Matrix = "auto",
+    x0: ArrayLike | None = None,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    threads: int = 0,
+    history: bool = False,
+    row_scaled_test: bool = True,
+    precond_matrix: Matrix | None = None,
+    coordinates: ArrayLike | None = None,
+    near_null_space: ArrayLike | None = None,
+    callback: Callback | None = None,
+) -> Solution:
+    """Solves Ax = b for a symmetric positive definite A, or raises `NotConverged`.
+
+    Success means ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol), recomputed for the returned x.
+
+    Args:
+        A: A SciPy sparse array or matrix, a dense array, or a `LinearOperator`.
+        b: The right-hand side, of shape (n,), or k of them as columns, of shape (n, k).
+        method: A name in `METHODS`, with any parameters, as in "ss1:gamma=0.7".
+        precond: A name in `PRECONDITIONERS`, or your own: a matrix, a `LinearOperator` or a
+            function that applies an approximate inverse of A.
+        x0: The start, in the shape of b. The default is zero.
+        rtol: The relative tolerance.
+        atol: The absolute tolerance.
+        max_iter: The most iterations for each column. The default is 10n, but at least 100,000.
+        max_time: The most seconds for each column, not counting the set-up.
+        threads: The number of threads; 0 means one for each physical core.
+        history: Whether the report lists every iteration.
+        row_scaled_test: Whether the residual must also be small after each row is divided by its
+            diagonal entry. Without that, a few huge rows can let a wrong x pass.
+        precond_matrix: An approximation of A to build the named preconditioner from.
+        coordinates: For AMG on elasticity, the nodes' positions, of shape (nodes, 2 or 3).
+        near_null_space: For AMG, one to six columns that A nearly annihilates.
+        callback: Called as `callback(progress, x)` after each iteration. If it returns True, the
+            solve of that column stops with the status "interrupted".
+
+    Raises:
+        NotConverged: The tolerance was not met. It holds the best x and the report.
+        ValueError: An input has a wrong shape or value, or A is not symmetric.
+        TypeError: An input has a wrong type.
+        MemoryError: The Cholesky factor would not fit.
+
+    >>> solution = solve([[4, 1], [1, 3]], [6, 7], method="bb1", rtol=1e-12)
+    >>> solution.x.round(6), solution.report.status
+    (array([1., 2.]), 'converged')
+    """
+    a = operand("A", A)
+    options = checked_options(
+        a.n,
+        method=method,
+        precond=precond,
+        rtol=rtol,
+        atol=atol,
+        max_iter=max_iter,
+        max_time=max_time,
+        threads=threads,
+        history=history,
+        row_scaled_test=row_scaled_test,
+        precond_matrix=precond_matrix,
+        coordinates=coordinates,
+        near_null_space=near_null_space,
+    )
+    batch = _Batch(a.n, b, x0)
+    fields = _native.solve(a, options, batch.b, batch.x, watcher(callback, Progress))
+    return batch.solution(fields, _nnz(a))
+
+
+class Solver:
+    """A matrix, analysed and preconditioned once, for any number of right-hand sides.
+
+    It takes the options of `spgrad.solve`. It copies the entries, so later changes to A do not
+    reach it; pass them to `update`. It runs one call at a time, and a second call from another
+    thread or from a callback raises `RuntimeError`.
+
+    >>> solver = Solver([[4, 1], [1, 3]], "cholesky")
+    >>> solver.solve([6, 7]).x.round(6)
+    array([1., 2.])
+    >>> solver.update([[8, 2], [2, 6]])
+    >>> solver.solve([6, 7]).x.round(6)
+    array([0.5, 1. ])
+    """
+
+    def __init__(
+        self,
+        A: Matrix,
+        method: str = "auto",
+        *,
+        precond: str | Matrix = "auto",
+        rtol: float = 1e-8,
+        atol: float = 0.0,
+        max_iter: int | None = None,
+        max_time: float | None = None,
+        threads: int = 0,
+        history: bool = False,
+        row_scaled_test: bool = True,
+        precond_matrix: Matrix | None = None,
+        coordinates: ArrayLike | None = None,
+        near_null_space: ArrayLike | None = None,
+    ) -> None:
+        a = operand("A", A)
+        options = checked_options(
+            a.n,
+            method=method,
+            precond=precond,
+            rtol=rtol,
+            atol=atol,
+            max_iter=max_iter,
+            max_time=max_time,
+            threads=threads,
+            history=history,
+            row_scaled_test=row_scaled_test,
+            precond_matrix=precond_matrix,
+            coordinates=coordinates,
+            near_null_space=near_null_space,
+        )
+        if isinstance(options.custom_precond, Function):
+            self._inverse = options.custom_precond
+            options = replace(options, custom_precond=_weak(self._inverse))
+        self._solver = _native.Solver(_weak(a), options)
+        self._adopt(a)
+
+    def solve(
+        self, b: ArrayLike, x0: ArrayLike | None = None, *, callback: Callback | None = None
+    ) -> Solution:
+        """Solves Ax = b or raises `NotConverged`. The arguments are those of `spgrad.solve`."""
+        batch = _Batch(self._n, b, x0)
+        fields = self._solver.solve(batch.b, batch.x, watcher(callback, Progress))
+        return batch.solution(fields, self._nnz)
+
+    def update(self, A: Matrix) -> None:
+        """Replaces the matrix by another of its size. After an error the old one stays.
+
+        If the pattern is the same, only the numbers of the set-up are computed again.
+        """
+        a = operand("A", A)
+        self._solver.update(_weak(a))
+        self._adopt(a)
+
+    def _adopt(self, a: Operand) -> None:
+        self._n, self._nnz = a.n, _nnz(a)
+        self._function = a if isinstance(a, Function) else None
+
+
+def _weak(a: Operand) -> Operand:
+    """Leaves a function's life to the `Solver`, where the garbage collector can see a cycle."""
+    return a._replace(apply=weakref.proxy(a.apply)) if isinstance(a, Function) else a
+
+
+def _nnz(a: Operand) -> int | None:
+    return len(a.values) if isinstance(a, Entries) else None
+
+
+class _Batch:
+    """Copies of the right-hand sides and the starts, with a row for each."""
+
+    def __init__(self, n: int, b: ArrayLike, x0: ArrayLike | None) -> None:
+        b = real_array("b", b)
+        self.shape, self.b = b.shape, columns_as_rows("b", b)
+        if self.shape[0] != n or len(self.b) == 0:
+            raise ValueError(f"b has shape {self.shape}, but A calls for ({n},) or ({n}, k)")
+        self.x = np.zeros(self.b.shape) if x0 is None else columns_as_rows("x0", x0)
+        if self.x.shape != self.b.shape:
+            raise ValueError(f"x0 must have the shape of b, {self.shape}")
+
+    def solution(self, fields: list[dict[str, Any]], nnz: int | None) -> Solution:
+        x = self.x.T.reshape(self.shape)
+        for each in fields:
+            each["history"] = tuple(map(Progress._make, each["history"]))
+        reports = tuple(Report(n=len(x), nnz=nnz, **each) for each in fields)
+        for column, report in enumerate(reports):
+            if report.status != "converged":
+                where = f" for b[:, {column}]" if len(reports) > 1 else ""
+                message = "; ".join([f"not converged{where}: {report}", *_explanations(report)])
+                raise NotConverged(message, x, report, reports)
+        return Solution(x, max(reports, key=lambda report: report.relative_residual), reports)
+
+
+def _explanations(report: Report) -> list[str]:
+    return [line for line in (report.advice, *report.notes) if line]

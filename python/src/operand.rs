@@ -1,0 +1,96 @@
+//! Matrices and functions from Python, as the library's operators.
+
+use std::num::NonZero;
+
+use numpy::PyReadonlyArray1;
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use spgrad::LinearOperator;
+use spgrad::operator::{Csr, from_fn};
+
+use crate::bridge::{Bridge, exception};
+
+/// Fewer entries than this are checked sooner than a thread is started.
+const ENTRIES_PER_THREAD: usize = 1 << 19;
+
+pub type Operator<'a> = Box<dyn LinearOperator + Send + 'a>;
+
+/// The tuples of `_operand.py`.
+#[derive(FromPyObject)]
+pub enum Operand<'py> {
+    Narrow(PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, i32>, PyReadonlyArray1<'py, f64>),
+    Wide(PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, f64>),
+    Function(usize, Bound<'py, PyAny>, Option<PyReadonlyArray1<'py, f64>>),
+}
+
+/// An [`Operand`] in a form that needs no GIL.
+pub enum View<'a> {
+    Narrow(&'a [i32], &'a [i32], &'a [f64]),
+    Wide(&'a [i64], &'a [i64], &'a [f64]),
+    Function(Operator<'static>),
+}
+
+impl Operand<'_> {
+    pub fn is_function(&self) -> bool {
+        matches!(self, Self::Function(..))
+    }
+
+    pub fn view(&self, bridge: &Bridge) -> PyResult<View<'_>> {
+        Ok(match self {
+            Self::Narrow(offsets, columns, values) => {
+                View::Narrow(offsets.as_slice()?, columns.as_slice()?, values.as_slice()?)
+            }
+            Self::Wide(offsets, columns, values) => {
+                View::Wide(offsets.as_slice()?, columns.as_slice()?, values.as_slice()?)
+            }
+            Self::Function(dim, function, diagonal) => {
+                let (bridge, function) = (bridge.clone(), function.clone().unbind());
+                let operator = from_fn(*dim, move |x, y| bridge.apply(&function, x, y));
+                View::Function(Box::new(match diagonal {
+                    Some(diagonal) => operator.with_diagonal(diagonal.as_slice()?),
+                    None => operator,
+                }))
+            }
+        })
+    }
+}
+
+impl<'a> View<'a> {
+    /// The operator over the caller's arrays. No Python code of the caller's may run while it lives.
+    pub fn borrowed(self, threads: usize) -> PyResult<Operator<'a>> {
+        self.operator(threads, |csr| Box::new(csr))
+    }
+
+    /// The operator over a copy of the arrays.
+    pub fn owned(self, threads: usize) -> PyResult<Operator<'static>> {
+        self.operator(threads, |csr| Box::new(csr.into_owned()))
+    }
+
+    fn operator<'o>(
+        self,
+        threads: usize,
+        keep: impl FnOnce(Csr<'a>) -> Operator<'o>,
+    ) -> PyResult<Operator<'o>> {
+        let csr = match self {
+            Self::Narrow(offsets, columns, values) => {
+                pool(threads, values.len())?.install(|| Csr::new(offsets, columns, values))
+            }
+            Self::Wide(offsets, columns, values) => {
+                pool(threads, values.len())?.install(|| Csr::new(offsets, columns, values))
+            }
+            Self::Function(operator) => return Ok(operator),
+        };
+        csr.map(keep).map_err(exception)
+    }
+}
+
+/// Stands in for rayon's global pool, which ignores `threads` and hangs in a forked process.
+fn pool(threads: usize, entries: usize) -> PyResult<rayon::ThreadPool> {
+    let threads = match (1 + entries / ENTRIES_PER_THREAD, threads) {
+        (1, _) => 1,
+        (useful, 0) => useful.min(std::thread::available_parallelism().map_or(1, NonZero::get)),
+        (useful, allowed) => useful.min(allowed),
+    };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    pool.map_err(|cause| PyRuntimeError::new_err(format!("cannot start a thread: {cause}")))
+}

@@ -1,0 +1,138 @@
+//! Solves Ax = b, in one call or with a kept set-up.
+
+use std::sync::{Mutex, MutexGuard, TryLockError};
+use std::time::Instant;
+
+use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyRuntimeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use spgrad::{Error, Iterate, Progress, Report};
+
+use crate::bridge::{Bridge, exception, invalid};
+use crate::operand::{Operand, Operator};
+use crate::options::Options;
+use crate::report;
+
+type Reports<'py> = PyResult<Vec<Bound<'py, PyDict>>>;
+
+/// Solves for each row of `b`. The rows of `x` hold the starts, and then the answers.
+#[pyfunction]
+pub fn solve<'py>(
+    py: Python<'py>,
+    a: Operand<'py>,
+    options: Options<'py>,
+    b: PyReadonlyArray2<'py, f64>,
+    mut x: PyReadwriteArray2<'py, f64>,
+    callback: Option<Py<PyAny>>,
+) -> Reports<'py> {
+    let bridge = Bridge::default();
+    let (a, builder) = (a.view(&bridge)?, options.prepare(&bridge)?);
+    // The caller's code could write to the arrays after they were checked.
+    let (copies, threads) = (callback.is_some() || options.calls_python(), options.threads);
+    let batch = Batch::new(&b, &mut x, callback.as_ref())?;
+    let reports = bridge.detach(py, || {
+        let a = if copies { a.owned(threads)? } else { a.borrowed(threads)? };
+        batch.run(&mut builder()?.build(a).map_err(exception)?, &bridge)
+    })?;
+    reports.iter().map(|report| report::of_solve(py, report)).collect()
+}
+
+/// A solver that owns a copy of its matrix.
+#[pyclass(frozen, module = "spgrad._native")]
+pub struct Solver {
+    solver: Mutex<spgrad::Solver<'static, Operator<'static>>>,
+    bridge: Bridge,
+    threads: usize,
+}
+
+#[pymethods]
+impl Solver {
+    #[new]
+    fn new(py: Python, a: Operand, options: Options) -> PyResult<Self> {
+        let (bridge, threads) = (Bridge::default(), options.threads);
+        let (a, builder) = (a.view(&bridge)?, options.prepare(&bridge)?);
+        let solver =
+            bridge.detach(py, || builder()?.build(a.owned(threads)?).map_err(exception))?;
+        Ok(Self { solver: Mutex::new(solver), bridge, threads })
+    }
+
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        b: PyReadonlyArray2<'py, f64>,
+        mut x: PyReadwriteArray2<'py, f64>,
+        callback: Option<Py<PyAny>>,
+    ) -> Reports<'py> {
+        let (solver, batch) = (&mut *self.claim()?, Batch::new(&b, &mut x, callback.as_ref())?);
+        let reports = self.bridge.detach(py, || batch.run(solver, &self.bridge))?;
+        reports.iter().map(|report| report::of_solve(py, report)).collect()
+    }
+
+    fn update(&self, py: Python, a: Operand) -> PyResult<()> {
+        let (solver, a) = (&mut *self.claim()?, a.view(&self.bridge)?);
+        self.bridge.detach(py, || solver.update(a.owned(self.threads)?).map_err(exception))
+    }
+}
+
+impl Solver {
+    /// Never waits: a callback that used its own solver would wait for ever.
+    fn claim(&self) -> PyResult<MutexGuard<'_, spgrad::Solver<'static, Operator<'static>>>> {
+        match self.solver.try_lock() {
+            Ok(solver) => Ok(solver),
+            Err(TryLockError::Poisoned(solver)) => Ok(solver.into_inner()),
+            Err(TryLockError::WouldBlock) => Err(PyRuntimeError::new_err(
+                "this Solver is already in use, by another thread or by the solve that called \
+                 this code; give each its own Solver",
+            )),
+        }
+    }
+}
+
+/// Right-hand sides with their starts, one after another.
+struct Batch<'a> {
+    shape: [usize; 2],
+    b: &'a [f64],
+    x: &'a mut [f64],
+    callback: Option<&'a Py<PyAny>>,
+}
+
+impl<'a> Batch<'a> {
+    fn new(
+        b: &'a PyReadonlyArray2<f64>,
+        x: &'a mut PyReadwriteArray2<f64>,
+        callback: Option<&'a Py<PyAny>>,
+    ) -> PyResult<Self> {
+        if b.shape() != x.shape() || !b.is_c_contiguous() || !x.is_c_contiguous() {
+            return Err(invalid("b and x must have one shape, and lie row by row"));
+        }
+        let shape = [b.shape()[0], b.shape()[1]];
+        Ok(Self { shape, b: b.as_slice()?, x: x.as_slice_mut()?, callback })
+    }
+
+    fn run(self, solver: &mut spgrad::Solver<Operator>, bridge: &Bridge) -> PyResult<Vec<Report>> {
+        let Self { shape: [count, dim], b, x, callback } = self;
+        let (mut reports, mut polled) = (Vec::new(), Instant::now());
+        for span in (0..count).map(|k| k * dim..(k + 1) * dim) {
+            if bridge.poll(&mut polled).is_break() {
+                break;
+            }
+            let watch = |now: &Progress, iterate: &Iterate| match callback {
+                None => bridge.poll(&mut polled),
+                Some(callback) => {
+                    let x = iterate.to_vec();
+                    bridge.notify(|py| {
+                        let arguments = (report::of_iterate(now), PyArray1::from_vec(py, x));
+                        callback.bind(py).call1(arguments)?.is_truthy()
+                    })
+                }
+            };
+            reports.push(match solver.solve_with(&b[span.clone()], &mut x[span], watch) {
+                Ok(report) => report,
+                Err(Error::NotConverged(best)) => best.report,
+                Err(error) => return Err(exception(error)),
+            });
+        }
+        Ok(reports)
+    }
+}
