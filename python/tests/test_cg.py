@@ -69,7 +69,8 @@ def test_psolve_is_the_default_preconditioner() -> None:
 @pytest.mark.parametrize("of_b", [np.float16, np.float32, np.float64, np.int8])
 @pytest.mark.parametrize("shape", [(9,), (9, 1)])
 def test_the_type_and_shape_of_x(of_a: type, of_b: type, shape: tuple[int, ...]) -> None:
-    a, b = poisson(3).astype(of_a), noise(*shape).astype(of_b)
+    a = poisson(3).astype(of_a)
+    b: Array = noise(*shape).astype(of_b)
     (x, info), (expected, _) = spgrad.cg(a, b), sla.cg(a, b)
     assert (info, x.dtype, x.shape) == (0, expected.dtype, expected.shape)
     assert_allclose(x, expected, atol=1e-5)
@@ -118,7 +119,7 @@ def test_an_unreachable_tolerance_is_not_a_success() -> None:
 
 
 @pytest.mark.parametrize("wrap", [sp.csr_array, sla.aslinearoperator])
-@pytest.mark.parametrize("penalty", [1e8, 1e12])
+@pytest.mark.parametrize("penalty", [1e8, 1e12, 1e30])
 def test_penalty_rows_do_not_pass_a_wrong_x(wrap: Callable[..., Any], penalty: float) -> None:
     a, b = penalised(10, penalty)
     exact = sla.spsolve(a, b)
@@ -131,10 +132,13 @@ def test_penalty_rows_do_not_pass_a_wrong_x(wrap: Callable[..., Any], penalty: f
 
 
 @pytest.mark.parametrize("jacobi", [False, True])
-def test_a_penalty_beyond_double_precision_is_solved_or_fails_openly(jacobi: bool) -> None:
+def test_penalty_rows_held_at_zero_give_scipys_x(jacobi: bool) -> None:
     a, b = penalised(10, 1e30)
-    x, info = spgrad.cg(a, b, M=sp.diags_array(1 / a.diagonal()) if jacobi else None)
-    assert (info == 0) == np.allclose(x, sla.spsolve(a, b), rtol=1e-2)
+    b[:10] = 0
+    inverse = sp.diags_array(1 / a.diagonal()) if jacobi else None
+    x, info = spgrad.cg(a, b, M=inverse)
+    assert info == 0
+    assert_allclose(x, sla.cg(a, b, M=inverse)[0], rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize("diagonal", [[1.0, -1.0], [1.0, 0.0]])
