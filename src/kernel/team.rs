@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 /// Work done alone before threads are started, so that a short solve never pays for them.
-const PATIENCE: Duration = Duration::from_micros(300);
+const PATIENCE: Duration = Duration::from_micros(500);
 const SPIN_BEFORE_PARKING: Duration = Duration::from_micros(400);
 
 type Task<'a> = &'a (dyn Fn(usize) + Sync);

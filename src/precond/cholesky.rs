@@ -42,6 +42,35 @@ pub(crate) struct Analysis {
     symbolic: OnceLock<Arc<SymbolicCholesky<u32>>>,
 }
 
+impl Analysis {
+    /// For a thin band or an arrow, which hardly fills in as it stands or in reverse. That takes
+    /// one look at each of its sorted rows, and saves the search for an ordering.
+    pub(crate) fn of_thin(a: &Ragged) -> Option<Self> {
+        let n = a.height();
+        [false, true].into_iter().find_map(|reversed| {
+            let place = |i: usize| if reversed { n - 1 - i } else { i };
+            // Row i of the factor lies between its first entry in A and the diagonal.
+            let first = |i: usize| {
+                let columns = a.columns(place(i));
+                let outermost = if reversed { columns.last() } else { columns.first() };
+                outermost.map_or(i, |&j| place(j as usize).min(i))
+            };
+            let entries = (0..n)
+                .try_fold(n, |sum, i| Some(sum + i - first(i)).filter(|&sum| sum <= a.nnz()))?;
+            let mut entering = vec![0.0; n];
+            (0..n).for_each(|i| entering[first(i)] += 1.0);
+            let (mut height, mut multiplications) = (0.0, 0.0);
+            for entering in entering {
+                height += entering - 1.0;
+                multiplications += height * (height + 1.0) / 2.0;
+            }
+            let forward: Vec<_> = (0..n).map(|i| place(i) as u32).collect();
+            let (inverse, entries) = (forward.clone(), entries as f64);
+            Some(Self { forward, inverse, entries, multiplications, symbolic: OnceLock::new() })
+        })
+    }
+}
+
 /// One triangle of a matrix with a unit diagonal, which ends each column.
 pub(crate) struct Triangle {
     starts: Vec<u32>,

@@ -66,6 +66,9 @@ impl Planner {
 
     /// The untried preconditioner that should finish soonest, if that takes less than `budget`.
     fn cheapest(&mut self, source: Source, budget: f64) -> Option<Precond> {
+        if self.character.is_none() {
+            self.analysis = self.analysis.take().or_else(|| source.thin_analysis().map(Arc::new));
+        }
         let character = *self.character.get_or_insert_with(|| Character::of(source));
         let untried = |kind, cost| if self.tried.contains(&kind) { f64::INFINITY } else { cost };
         let amg = untried(Precond::Amg, character.amg());

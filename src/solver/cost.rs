@@ -60,7 +60,7 @@ pub(super) fn iteration(working: &Working, method: Method) -> f64 {
 
 /// No stronger preconditioner can be set up for less.
 pub(super) fn least_upgrade(working: &Working) -> f64 {
-    80.0 * working.nnz as f64
+    60.0 * working.nnz as f64
 }
 
 /// The steps that Jacobi needs to carry information across a Laplacian's graph, which the early
@@ -110,7 +110,7 @@ impl Character {
                 (170.0 * self.entries + 2000.0 * self.rows)
                     * (self.rows / 20_000.0).sqrt().clamp(0.5, 10.0)
             }
-            Some(known) => 250.0 * self.rows + 75.0 * known.entries + 0.15 * known.multiplications,
+            Some(known) => 200.0 * self.rows + 75.0 * known.entries + 0.15 * known.multiplications,
         }
     }
 }

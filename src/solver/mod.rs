@@ -117,7 +117,11 @@ impl<A: LinearOperator> Solver<'_, A> {
             self.team.install(|| run::solve(&mut self.core, &self.operator, b, x, callback))?;
         match report.status {
             Status::Converged => Ok(report),
-            _ => Err(Error::NotConverged(Box::new(Solution { x: x.to_vec(), report }))),
+            _ => {
+                // Freed first, so that the copy of x does not raise the peak of memory.
+                self.core.work = Workspace::new(x.len());
+                Err(Error::NotConverged(Box::new(Solution { x: x.to_vec(), report })))
+            }
         }
     }
 

@@ -95,6 +95,11 @@ impl<'a> Source<'a> {
         Triangle::new(&self.frame.rows(&self.entries.rows))
     }
 
+    /// The analysis for Cholesky, if it can be had at a glance.
+    pub(super) fn thin_analysis(&self) -> Option<Analysis> {
+        self.frame.order.is_none().then(|| Analysis::of_thin(&self.entries.rows))?
+    }
+
     /// `analysis` is used if present, and otherwise filled in by Cholesky.
     pub(super) fn build(
         &self,
@@ -134,7 +139,9 @@ impl<'a> Source<'a> {
                 let triangle = self.triangle()?;
                 let analysis = match analysis {
                     Some(known) => known,
-                    None => analysis.insert(Arc::new(triangle.analyse()?)),
+                    None => analysis.insert(Arc::new(
+                        self.thin_analysis().map_or_else(|| triangle.analyse(), Ok)?,
+                    )),
                 };
                 let factor = Cholesky::new(triangle, analysis)?;
                 stage.note = match factor.as_ref().map(Cholesky::shift) {
