@@ -90,23 +90,13 @@ pub fn diagonal(n: usize, condition: f64, seed: u64) -> Result<Problem, Error> {
 /// Refuses a matrix that would not fit in memory beside an x and a b. Returns `nnz`.
 fn check_room(n: usize, nnz: u64) -> Result<usize, Error> {
     // The small allocations that follow must not fail either.
-    const HEADROOM: u64 = 64 << 20;
+    const HEADROOM: u64 = 32 << 20;
     let bytes = 12 * nnz + 24 * n as u64;
-    let granted = usize::try_from(bytes + HEADROOM)
-        .is_ok_and(|bytes| std::hint::black_box(&mut Vec::<u8>::new()).try_reserve(bytes).is_ok());
-    if bytes < HEADROOM || granted && free_memory().is_none_or(|free| bytes < free) {
+    if crate::kernel::memory::has_room_for(bytes + HEADROOM) {
         return Ok(nnz as usize);
     }
     Err(Error::InvalidOption(format!(
         "a problem with {n} unknowns needs {:.1} GB, more memory than can be had; ask for a smaller one",
         bytes as f64 / 1e9
     )))
-}
-
-/// A system that overcommits grants far more than this.
-fn free_memory() -> Option<u64> {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let cap = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory);
-    Some(system.available_memory().min(cap)).filter(|&bytes| bytes > 0)
 }

@@ -123,24 +123,8 @@ fn too_large(entries: f64) -> Error {
 
 /// Refuses a factor that cannot be indexed or would not fit in memory.
 fn check_size(entries: f64) -> Result<(), Error> {
-    const ALWAYS_AVAILABLE: u64 = 64 << 20;
-    let available = || {
-        let mut system = sysinfo::System::new();
-        system.refresh_memory();
-        let limited = system
-            .cgroup_limits()
-            .map_or(u64::MAX, |limits| limits.total_memory.saturating_sub(limits.rss));
-        // Zero means that the system does not say.
-        Some(system.available_memory()).filter(|&bytes| bytes > 0).unwrap_or(u64::MAX).min(limited)
-    };
-    let bytes = bytes_for(entries);
-    let allocatable = || Vec::<u8>::new().try_reserve_exact(bytes as usize).is_ok();
-    match bytes <= ALWAYS_AVAILABLE
-        || entries < MAX_ENTRIES && bytes <= available() && allocatable()
-    {
-        true => Ok(()),
-        false => Err(too_large(entries)),
-    }
+    let fits = entries < MAX_ENTRIES && memory::has_room_for(bytes_for(entries));
+    if fits { Ok(()) } else { Err(too_large(entries)) }
 }
 
 pub(crate) struct Cholesky {

@@ -181,7 +181,7 @@ impl Run<'_, '_, '_> {
 
     /// After a stall: why, or `None` to go on.
     pub(super) fn diagnose(&mut self, steps: usize, refining: bool) -> Option<Status> {
-        if refining || self.core.is_cg() {
+        if self.core.is_cg() {
             return Some(Status::Stagnated);
         }
         self.patience = 4 * steps;
@@ -189,8 +189,15 @@ impl Run<'_, '_, '_> {
         let stop = self.probe(Some(steps)).stop;
         self.verify(false);
         match stop {
-            Stop::Halt(status) if status != Status::MaxIterations => Some(status),
-            _ => None,
+            Stop::Halt(Status::MaxIterations) => None,
+            // Near the level of rounding, noise in a null space looks like an inconsistency.
+            Stop::Halt(Status::Singular) if refining => Some(Status::Stagnated),
+            Stop::Halt(status) => Some(status),
+            // CG has solved the system, so the rule is merely slow.
+            _ => {
+                self.patience = usize::MAX;
+                None
+            }
         }
     }
 }

@@ -24,7 +24,7 @@ def parse() -> argparse.Namespace:
     add("--fresh", action="store_true", help="with --quick, time the peers again")
     add("--peers-only", action="store_true", help="time the peers alone, filling their cache")
     add("--prepare", action="store_true", help="install, build and convert, but time nothing")
-    add("--rules", type=names, default="abbmin,bbq,sdc", help="gradient rules (%(default)s)")
+    add("--rules", type=names, default="arcsine,abbmin", help="gradient rules (%(default)s)")
     add(
         "--large",
         type=names,

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use spgrad::{Error, Method, MethodSpec};
 
-pub const DEFAULT: &str = "cg,yuan-2.2,new1b,bb1,dy,sdc,abbmin,bbq";
+pub const DEFAULT: &str = "cg,yuan-2.2,new1b,bb1,dy,sdc,abbmin,arcsine";
 
 /// Distinct methods, of which the first is CG.
 #[derive(Clone)]
