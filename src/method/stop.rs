@@ -9,8 +9,8 @@ pub(crate) enum Stop {
     Reached,
     /// The residual has made no headway for long.
     Stalled,
-    /// The automatic choice has something better.
-    Switch,
+    /// Going on from the true residual should be faster, perhaps with another preconditioner.
+    Restart,
     /// A limit or a breakdown, which stands unless the true residual says otherwise.
     Halt(Status),
 }

@@ -79,6 +79,7 @@ pub(super) struct Course {
     steps: usize,
     merit: f64,
     best: f64,
+    peak: f64,
     /// The step and the merit of the last clear gain, and of the last save.
     gain: (usize, f64),
     save: (usize, f64),
@@ -117,6 +118,16 @@ impl Round<'_, '_, '_> {
                 Saving::Rarely => due(100.0),
                 Saving::Often => due(4.0) || near_the_limit,
             }
+    }
+
+    /// A spike leaves rounding errors in the recurrence in proportion to its height. If they would
+    /// exceed the goal, they cost least to remove while the residual is still well above them.
+    fn has_drifted(&self) -> bool {
+        let Course { merit, best, peak, .. } = self.course;
+        self.saving == Saving::Often
+            && 1e-14 * peak > self.goal
+            && merit <= best
+            && merit < 1e-9 * peak
     }
 
     /// Moves the correction into x.
@@ -171,7 +182,8 @@ impl Monitor for Round<'_, '_, '_> {
             let estimate =
                 Norms { plain: now.relative_residual, row_scaled: norms.row_scaled * fallen(1) };
             course.merit = self.target.merit(estimate);
-            course.best = course.best.min(course.merit);
+            (course.best, course.peak) =
+                (course.best.min(course.merit), course.peak.max(course.merit));
         }
         if course.merit < 0.9 * course.gain.1 {
             course.gain = (course.steps, course.merit);
@@ -212,8 +224,8 @@ impl Monitor for Round<'_, '_, '_> {
         if steps - gained_at > self.patience.max(3 * gained_at) {
             return Err(Stop::Stalled);
         }
-        if self.advisor_wants_switch() {
-            return Err(Stop::Switch);
+        if self.has_drifted() || self.advisor_wants_switch() {
+            return Err(Stop::Restart);
         }
         if self.should_save() {
             self.save(iterate);

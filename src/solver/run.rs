@@ -132,7 +132,7 @@ impl Run<'_, '_, '_> {
             let gained = self.target.merit(self.norms) < 0.5 * before;
 
             verdict = match ending.stop {
-                Stop::Switch => None,
+                Stop::Restart => None,
                 Stop::Reached if !finite => Some(Status::NotFinite),
                 Stop::Reached => {
                     // A round that ends at once, on a few huge rows, says nothing about rounding.
@@ -211,8 +211,7 @@ impl Run<'_, '_, '_> {
         // residual, so that is the one to go on from.
         let cut_short = matches!(
             ending.stop,
-            Stop::Switch
-                | Stop::Halt(Status::MaxIterations | Status::MaxTime | Status::Interrupted)
+            Stop::Halt(Status::MaxIterations | Status::MaxTime | Status::Interrupted)
         );
         let trusted = cut_short && !refining && monotone;
         let ([correction, _, candidate], x, frame) = (work.vectors(3), &*self.x, &working.frame);
