@@ -18,12 +18,26 @@ pub(crate) struct Probe {
 
 /// Estimates the extreme eigenvalues of M⁻¹A from a seeded random vector.
 pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvature) -> Probe {
-    let mut random = fastrand::Rng::with_seed(0);
-    let [x, r] = work.vectors(2);
-    x.fill(0.0);
-    r.fill_with(|| random.f64() - 0.5);
-    // A residual this small has met every eigenvalue that a random vector contains.
-    run(system, work, curvature, MAX_STEPS, 1e-6)
+    let System { a, mut m, gauge, ranks } = system;
+    let mut from_random = |in_range: bool| {
+        let mut random = fastrand::Rng::with_seed(0);
+        let [x, r] = work.vectors(2);
+        r.fill_with(|| random.f64() - 0.5);
+        if in_range {
+            x.copy_from_slice(r);
+            a.apply(x, r);
+        }
+        x.fill(0.0);
+        // A residual this small has met every eigenvalue that a random vector contains.
+        run(System { a, m: m.as_deref_mut(), gauge, ranks }, work, curvature, MAX_STEPS, 1e-6)
+    };
+    let first = from_random(false);
+    if first.stop != Stop::Halt(Status::Singular) {
+        return first;
+    }
+    // The least eigenvalue that matters to a singular system is the least that is not zero.
+    let second = from_random(true);
+    Probe { products: first.products + 1 + second.products, ..second }
 }
 
 /// Runs at most `steps` steps of CG on the right-hand side in `work`, or until the residual has

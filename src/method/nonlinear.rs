@@ -36,7 +36,9 @@ pub(crate) fn run(
         check_preconditioner(rz)?;
         // Lengths are in the norm of M, which follows from the recurrence for p.
         let (beta, length) = last.map_or((0.0, rz), |before: Line| {
-            search.update(before.length, before.pq, (before.zq - zq) / before.alpha);
+            let yy = (before.zq - zq) / before.alpha;
+            // As ratios, so that no square root sees the units of M.
+            search.update(1.0, before.pq / before.length, yy / before.length);
             let gy = -before.alpha * zq;
             let dots =
                 Dots { gg: rz, gg_before: before.rz, gy, slope: -rp, slope_before: before.slope };

@@ -43,7 +43,7 @@ pub(crate) fn armijo(mut search: Search) -> impl StepRule {
         let [gg, gag, agag] = [0, 1, 2].map(|j| now.moment(j));
         search.suggest_lipschitz(gag / gg);
         let alpha = search.step(-gg, gg, |alpha| alpha * (0.5 * alpha * gag - gg));
-        search.update(gg, gag, agag);
+        search.update(1.0, gag / gg, agag / gg);
         alpha.unwrap_or(now.cauchy())
     })
 }
