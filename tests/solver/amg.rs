@@ -1,0 +1,102 @@
+//! Algebraic multigrid on the problems that it is for, and on those that it is not.
+
+use crate::problems::*;
+use crate::*;
+
+fn amg<'a>() -> SolverBuilder<'a> {
+    with(Method::Cg, Precond::Amg)
+}
+
+fn run(options: SolverBuilder, a: &Sparse) -> Report {
+    solved(options, a, &times(a, &random_vector(a.rows(), 1))).1
+}
+
+/// With a smooth load, which is where the coarse levels matter.
+fn iterations(options: SolverBuilder, a: &Sparse) -> usize {
+    solved(options, a, &vec![1.0; a.rows()]).1.iterations()
+}
+
+#[test]
+fn iterations_hardly_grow_with_the_grid() {
+    let sizes = [(&[60, 60][..], &[200, 200][..]), (&[16, 16, 16], &[36, 36, 36])];
+    for_all(sizes, |(small, large)| {
+        let [small, large] = [small, large].map(|shape| iterations(amg(), &poisson(shape)));
+        assert!(large <= 25 && 10 * large <= 14 * small, "{small} {large}");
+    });
+}
+
+#[test]
+fn anisotropy_jumps_and_a_poor_numbering_cost_few_iterations() {
+    let weighted = |weight: fn(usize, usize) -> f64| {
+        let edges = grid_edges(&[80, 80]).into_iter().map(|(i, j)| (i, j, weight(i, j)));
+        &laplacian(6400, edges) + &assemble(6400, (0..80).map(|i| (80 * i, 80 * i, 1.0)))
+    };
+    let anisotropic = weighted(|i, j| if j == i + 1 { 1.0 } else { 1e-3 });
+    let chequered = weighted(|i, _| if (i % 80 / 10 + i / 800) % 2 == 0 { 1.0 } else { 1e3 });
+    let counts = [anisotropic, chequered, shuffled(&poisson(&[80, 80]))]
+        .map(|a| run(amg(), &a).iterations());
+    assert!(counts.iter().all(|&count| count <= 35), "{counts:?}");
+}
+
+#[test]
+fn coordinates_give_elasticity_its_rotations() {
+    for_all([&[100, 12][..], &[30, 6, 6]], |shape| {
+        let (a, axes) = truss(shape, 10.0);
+        let jacobi = iterations(with(Method::Cg, Precond::Jacobi), &a);
+        let (blocks, rigid) =
+            (iterations(amg(), &a), iterations(amg().coordinates(axes.clone()), &a));
+        assert!(rigid <= 35 && rigid < blocks && 3 * blocks < jacobi, "{rigid} {blocks} {jacobi}");
+
+        let far_away = axes.iter().map(|axis| axis.iter().map(|x| 1e-9 * (x + 1e6)).collect());
+        assert!(iterations(amg().coordinates(far_away.collect()), &a) <= rigid + 2);
+    });
+}
+
+#[test]
+fn near_null_vectors_stand_in_for_coordinates() {
+    let (a, axes) = truss(&[100, 12], 10.0);
+    let field = |motion: fn(f64, f64) -> [f64; 2]| {
+        axes[0].iter().zip(&axes[1]).flat_map(|(&x, &y)| motion(x, y)).collect()
+    };
+    let rigid = vec![field(|_, _| [1.0, 0.0]), field(|_, _| [0.0, 1.0]), field(|x, y| [-y, x])];
+    let by_vectors = iterations(amg().near_null_space(rigid), &a);
+    assert!(by_vectors <= iterations(amg().coordinates(axes), &a) + 2);
+}
+
+#[test]
+fn a_near_null_vector_undoes_a_change_of_signs() {
+    let signs: Vec<_> = random_vector(6400, 1).iter().map(|x| x.signum()).collect();
+    let a = poisson(&[80, 80]);
+    let hinted = run(amg().near_null_space(vec![signs.clone()]), &congruent(&a, &signs));
+    assert!(hinted.iterations() <= run(amg(), &a).iterations() + 3, "{hinted}");
+}
+
+#[test]
+fn useless_hints_cost_iterations_but_not_the_answer() {
+    let (a, _) = truss(&[24, 12], 10.0);
+    run(amg().near_null_space(vec![vec![0.0; 576]]), &a);
+    run(amg().near_null_space(vec![vec![1.0; 576]; 6]), &a);
+    run(amg().near_null_space((0..5).map(|seed| random_vector(576, seed)).collect()), &a);
+    run(amg().coordinates(vec![vec![0.0; 288]; 2]), &a);
+    run(amg().coordinates(vec![random_vector(192, 1); 3]), &a);
+}
+
+#[test]
+fn a_matrix_that_does_not_coarsen_is_only_smoothed() {
+    let report = run(amg(), &diagonal(&(1..2000).map(f64::from).collect::<Vec<_>>()));
+    assert!(report.iterations() <= 2 && report.notes()[0].contains("does not coarsen"));
+    assert!(run(amg(), &shifted(&poisson(&[50, 50]), 1e4)).iterations() <= 3);
+}
+
+#[test]
+fn coarsening_stops_where_it_would_fill_in() {
+    let report = run(amg(), &shifted(&network(20_000, 8), 0.01));
+    assert!(report.notes().iter().any(|note| note.contains("fill in")), "{:?}", report.notes());
+}
+
+#[test]
+fn a_singular_coarsest_level_costs_no_iterations() {
+    assert!(run(amg(), &neumann(&[80, 80])).iterations() <= 25);
+    let (floating, axes) = truss(&[10, 9, 8], 0.0);
+    assert!(run(amg().coordinates(axes), &floating).iterations() <= 25);
+}
