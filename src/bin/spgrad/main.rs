@@ -11,6 +11,7 @@ mod info;
 mod methods;
 mod outputs;
 mod plot;
+mod reproduce;
 mod run;
 mod solve;
 mod system;
@@ -51,6 +52,8 @@ enum Command {
     Info(info::Args),
     /// Write a test problem
     Generate(generate::Args),
+    /// Rerun the tables of the papers, and show our counts beside theirs
+    Reproduce(reproduce::Args),
     /// List the methods and their parameters
     Methods(methods::Args),
     /// Print a completion script for a shell
@@ -86,6 +89,7 @@ fn dispatch(command: Command) -> Result<Exit, Failure> {
         Command::Compare(args) => return compare::main(&args),
         Command::Info(args) => info::main(&args)?,
         Command::Generate(args) => generate::main(&args)?,
+        Command::Reproduce(args) => reproduce::main(&args)?,
         Command::Methods(args) => methods::main(&args)?,
         Command::Completions { shell } => {
             // Into memory first, as the generator panics on a closed pipe.

@@ -1,0 +1,87 @@
+//! `spgrad reproduce`: the papers' tables, rerun from fixed seeds.
+
+mod armijo;
+mod balance;
+mod diagonal;
+mod published;
+mod table;
+
+use serde_json::{Value, json};
+
+use crate::console;
+use crate::failure::Failure;
+use table::Table;
+
+const EXAMPLES: &str = "\
+Examples:
+  spgrad reproduce y06
+  spgrad reproduce s15 --gtol 1e-4
+  spgrad reproduce all --json";
+
+const LEGEND: &str = "\
+Each cell is ours / the paper's. * marks a difference of more than 25%, and - a count that is missing.
+";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// Whose table to rerun
+    #[arg(value_name = "TABLE")]
+    paper: Paper,
+    /// The first seed of the random problems and steps
+    #[arg(long, default_value_t = 0)]
+    seed: u32,
+    /// Stop the diagonal problems of y06, s15 and isg at this gradient norm
+    #[arg(long, default_value = "1e-8", value_parser = positive)]
+    gtol: f64,
+    /// Print the tables as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Paper {
+    /// Yuan (2006), Table 1
+    Y06,
+    /// Silalahi, Wungguli and Guritman (2015), Table I
+    S15,
+    /// Idaman, Silalahi and Guritman, Table 1
+    Isg,
+    /// Fitriah and Anam, Tables 1 to 5
+    Fa,
+    /// Yuan (2008), the components that stay in the gradient
+    Y08,
+    /// All five
+    All,
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    let number = text.parse().ok().filter(|&number: &f64| number > 0.0 && number.is_finite());
+    number.ok_or("expected a positive number")
+}
+
+pub fn main(args: &Args) -> Result<(), Failure> {
+    let tables = rerun(args.paper, args)?;
+    if args.json {
+        let tables: Value = tables.iter().map(Table::to_json).collect();
+        return console::print_json(&json!({ "seed": args.seed, "tables": tables }));
+    }
+    console::print(tables.iter().map(|table| format!("{table}\n")).collect::<String>() + LEGEND)
+}
+
+fn rerun(paper: Paper, args: &Args) -> Result<Vec<Table>, Failure> {
+    Ok(match paper {
+        Paper::Y06 => vec![diagonal::Y06.rerun(args.seed, args.gtol)?],
+        Paper::S15 => vec![diagonal::S15.rerun(args.seed, args.gtol)?],
+        Paper::Isg => vec![diagonal::ISG.rerun(args.seed, args.gtol)?],
+        Paper::Fa => armijo::rerun()?,
+        Paper::Y08 => vec![balance::rerun(args.seed)?],
+        Paper::All => {
+            let mut tables = Vec::new();
+            for paper in [Paper::Y06, Paper::S15, Paper::Isg, Paper::Fa, Paper::Y08] {
+                tables.extend(rerun(paper, args)?);
+            }
+            tables
+        }
+    })
+}
