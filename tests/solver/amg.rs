@@ -90,7 +90,7 @@ fn a_matrix_that_does_not_coarsen_is_only_smoothed() {
 
 #[test]
 fn coarsening_stops_where_it_would_fill_in() {
-    let report = run(amg(), &shifted(&network(20_000, 8), 0.01));
+    let report = run(amg(), &shifted(&network(30_000, 12), 0.01));
     assert!(report.notes().iter().any(|note| note.contains("fill in")), "{:?}", report.notes());
 }
 

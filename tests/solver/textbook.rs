@@ -39,6 +39,7 @@ impl Textbook {
     pub fn steps(self, a: &Sparse, b: &[f64], count: usize) -> Vec<f64> {
         let (mut x, mut past) = (vec![0.0; b.len()], Vec::<Past>::new());
         let (mut random, mut tau) = (fastrand::Rng::with_seed(0), 0.2);
+        let mut roots = Vec::<f64>::new();
         for k in 1..=count {
             let g = plus(&times(a, &x), -1.0, b);
             let ag = times(a, &g);
@@ -83,8 +84,12 @@ impl Textbook {
                 Bbq if k > 1 => adaptive(&mut tau, bb(0), (k > 2).then(|| bb(1))),
                 Sdc if k % 14 == 9 => v(),
                 Sdc if k % 14 > 9 || k % 14 == 0 => last.alpha,
+                Arcsine if k > 1 => 1.0 / roots[k - 2],
                 _ => c,
             };
+            if roots.len() < k {
+                draw_roots(&mut roots, &past);
+            }
             past[k - 1].alpha = alpha;
             x = plus(&x, -alpha, &g);
         }
@@ -97,6 +102,17 @@ impl Textbook {
         let au = times(a, &u);
         let threshold = self.epsilon.unwrap_or(tau * dot(&ag, &ag));
         (dot(&u, &u) > threshold).then(|| dot(&u, &au) / dot(&au, &au))
+    }
+}
+
+/// The next batch of `arcsine`, on the interval that the quotients so far span.
+fn draw_roots(roots: &mut Vec<f64>, past: &[Past]) {
+    let low = past.iter().map(|past| 1.0 / past.cauchy).fold(f64::MAX, f64::min);
+    let high = past.iter().map(|past| 1.02 / past.minimal).fold(0.0, f64::max);
+    for _ in 0..past.len().div_ceil(2).min(4) {
+        let turns = (roots.len() / 2 + 1) as f64 * (5_f64.sqrt() - 1.0) / 2.0;
+        let offset = (std::f64::consts::PI * turns).cos().abs() * (high - low) / 2.0;
+        roots.extend([offset, -offset].map(|offset| (high + low) / 2.0 + offset));
     }
 }
 

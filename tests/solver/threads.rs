@@ -33,7 +33,7 @@ fn every_preconditioner_gives_the_same_bits_on_any_number_of_threads() {
 #[test]
 fn gradient_rules_give_the_same_bits_on_any_number_of_threads() {
     let (stored, grid) = (diffusion(&LONG), GridLaplacian::new(&LONG).unwrap());
-    let names = ["sdc", "opt1:lambda_min=0.1,lambda_max=2", "abbmin", "new1b", "cghgn"];
+    let names = ["sdc", "opt1:lambda_min=0.1,lambda_max=2", "arcsine", "abbmin", "new1b", "cghgn"];
     for_all(names, |name| {
         let options = || with(name.parse::<MethodSpec>().unwrap(), Precond::Jacobi).max_iter(30);
         assert_same_bits(options, &stored);
