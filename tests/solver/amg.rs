@@ -89,9 +89,9 @@ fn a_matrix_that_does_not_coarsen_is_only_smoothed() {
 }
 
 #[test]
-fn coarsening_stops_where_it_would_fill_in() {
-    let report = run(amg(), &shifted(&network(30_000, 12), 0.01));
-    assert!(report.notes().iter().any(|note| note.contains("fill in")), "{:?}", report.notes());
+fn a_network_whose_coarse_levels_tend_to_fill_in_needs_few_iterations() {
+    let report = run(amg(), &shifted(&network(20_000, 8), 0.01));
+    assert!(report.iterations() <= 25, "{report}");
 }
 
 #[test]
