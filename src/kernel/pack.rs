@@ -96,7 +96,8 @@ impl<T: Real, const N: usize> Pack<T, N> {
         let mut half = N / 2;
         while half > 0 {
             for lane in 0..half {
-                lanes[lane] = lanes[lane] + lanes[lane + half];
+                let upper = lanes[lane + half];
+                lanes[lane] += upper;
             }
             half /= 2;
         }

@@ -37,7 +37,7 @@ impl Ruler<'_> {
         self.ranks.maxima(self.partition.fold((), |rows, ()| [largest(&v[rows])], f64::max))[0]
     }
 
-    /// ‖v‖ and ‖D⁻¹v‖ times `unit`, free of overflow and underflow.
+    /// `unit`·‖v‖ and ‖D⁻¹v‖, free of overflow and underflow.
     fn norms(&self, v: &[f64], unit: f64) -> Norms {
         let norm = |block: &mut [f64]| {
             let unit = normalizer(largest(block));
@@ -52,7 +52,7 @@ impl Ruler<'_> {
             let row_scaled =
                 diagonal.map_or(0.0, |diagonal| {
                     combine_two(block, v, &diagonal[rows], move |_, v, d| {
-                        if d == 0.0 { 0.0 } else { unit * v / d }
+                        if d == 0.0 { 0.0 } else { v / d }
                     });
                     norm(block)
                 });

@@ -74,7 +74,7 @@ impl Frame {
     ) -> f64 {
         let fill = |rows: Range<usize>, out: &mut [f64]| {
             rows.zip(&mut *out)
-                .for_each(|(i, out)| *out = unit * r[self.original(i)] * self.scale(i));
+                .for_each(|(i, out)| *out = r[self.original(i)] * self.scale(i) * unit);
             [largest(out)]
         };
         let [most] = partition.fold(&mut *out, fill, f64::max);
