@@ -34,6 +34,9 @@ pub mod io;
 mod kernel;
 mod method;
 pub mod minimize;
+#[cfg(feature = "mpi")]
+#[path = "distributed/mod.rs"]
+pub mod mpi;
 pub mod operator;
 pub mod precond;
 mod report;

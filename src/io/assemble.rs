@@ -84,20 +84,22 @@ impl Share {
     }
 }
 
-/// Builds the matrix. With a `mirror` factor, each entry off the diagonal also stands for its image.
-pub(super) fn assemble(
-    shape: (u32, u32),
+/// Builds those rows of the matrix. With a `mirror` factor, each entry off the diagonal also stands
+/// for its image.
+pub(super) fn assemble_rows(
+    rows: Range<u32>,
+    width: u32,
     blocks: Vec<Block>,
     mirror: Option<f64>,
 ) -> Result<Matrix> {
-    let rows = shape.0 as usize;
+    let (top, rows) = (rows.start, rows.len());
     let entries: usize = blocks.iter().map(|block| block.entries.len()).sum();
     let threads = (entries / ENTRIES_PER_THREAD).clamp(1, rayon::current_num_threads());
 
     // `ends[i]` is first the length of row i, then its start, and after the scatter its end.
     let mut offsets = limits::zeroed::<usize>(rows + 1)?;
     let ends = &mut offsets[1..];
-    count_rows(&blocks, mirror, ends, threads);
+    count_rows(&blocks, mirror, top, ends, threads);
     let mut total = 0;
     for end in ends.iter_mut() {
         total += std::mem::replace(end, total);
@@ -105,7 +107,7 @@ pub(super) fn assemble(
 
     let mut columns = limits::zeroed::<u32>(total)?;
     let mut values = limits::zeroed::<f64>(total)?;
-    let parts = split(ends, &mut columns, &mut values, mirror, threads);
+    let parts = split(top, ends, &mut columns, &mut values, mirror, threads);
     // Each part holds just the blocks it needs, so their memory goes as the matrix's is touched.
     let needs =
         |part: &Part| blocks.iter().filter(|block| part.share.touches(block)).cloned().collect();
@@ -121,7 +123,8 @@ pub(super) fn assemble(
         if length < entries.start {
             columns.copy_within(entries.clone(), length);
             values.copy_within(entries.clone(), length);
-            offsets[1..][rows].iter_mut().for_each(|end| *end -= entries.start - length);
+            let ends = &mut offsets[1..][rows.start - top as usize..][..rows.len()];
+            ends.iter_mut().for_each(|end| *end -= entries.start - length);
         }
         length += entries.len();
     }
@@ -129,14 +132,20 @@ pub(super) fn assemble(
     columns.shrink_to_fit();
     values.truncate(length);
     values.shrink_to_fit();
-    Matrix::try_new((rows, shape.1 as usize), offsets, columns, values)
+    Matrix::try_new((rows, width as usize), offsets, columns, values)
         .map_err(|(.., error)| Error::malformed(format!("the entries form no matrix: {error}")))
 }
 
-fn count_rows(blocks: &[Block], mirror: Option<f64>, lengths: &mut [usize], threads: usize) {
+fn count_rows(
+    blocks: &[Block],
+    mirror: Option<f64>,
+    top: u32,
+    lengths: &mut [usize],
+    threads: usize,
+) {
     let each = lengths.len().div_ceil(threads).max(1);
     lengths.par_chunks_mut(each).enumerate().for_each(|(k, lengths)| {
-        let first = (k * each) as u32;
+        let first = top + (k * each) as u32;
         let share = Share { rows: first..first + lengths.len() as u32, mirror };
         for block in blocks.iter().filter(|block| share.touches(block)) {
             share.for_each(block, |entries| {
@@ -158,6 +167,7 @@ struct Part<'a> {
 
 /// Cuts the matrix into parts with about as many entries each.
 fn split<'a>(
+    top: u32,
     mut starts: &'a mut [usize],
     mut columns: &'a mut [u32],
     mut values: &'a mut [f64],
@@ -165,7 +175,7 @@ fn split<'a>(
     count: usize,
 ) -> Vec<Part<'a>> {
     let total = values.len();
-    let (mut first, mut base) = (0, 0);
+    let (mut first, mut base) = (top, 0);
     let mut parts = Vec::new();
     for k in 1..=count {
         let rows = if k == count {

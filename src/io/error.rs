@@ -68,6 +68,16 @@ impl Error {
         Self { kind, file: String::new(), line: None, message: message.into() }
     }
 
+    #[cfg(feature = "mpi")]
+    pub(crate) fn from_parts(
+        kind: ErrorKind,
+        file: &str,
+        line: Option<u64>,
+        message: &str,
+    ) -> Self {
+        Self { kind, file: file.into(), line, message: message.into() }
+    }
+
     pub(super) fn malformed(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Malformed, message)
     }

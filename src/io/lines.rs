@@ -40,6 +40,12 @@ impl<R: Read> Lines<R> {
         }
     }
 
+    /// For a stream that continues a file after this line.
+    #[cfg(feature = "mpi")]
+    pub fn after_line(self, consumed: u64) -> Self {
+        Self { consumed, ..self }
+    }
+
     /// The number of the last line handed out.
     pub fn line_number(&self) -> u64 {
         self.consumed

@@ -25,6 +25,8 @@ mod market;
 mod number;
 mod output;
 mod reader;
+#[cfg(feature = "mpi")]
+pub(crate) mod slice;
 mod source;
 mod table;
 mod triangles;

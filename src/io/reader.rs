@@ -24,7 +24,7 @@ type Columns = Vec<Vec<f64>>;
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct Reader {
-    triangles: Triangles,
+    pub(super) triangles: Triangles,
 }
 
 impl Reader {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::assemble::{Block, assemble};
+use super::assemble::{Block, assemble_rows};
 use super::market::{Contents, Header, Symmetry};
 use super::{Error, ErrorKind, Result};
 use crate::Matrix;
@@ -29,38 +29,59 @@ pub(super) fn to_matrix(contents: Contents, triangles: Triangles) -> Result<Matr
 
 /// Assembles the matrix, whose size the caller has checked.
 pub(super) fn complete(contents: Contents, triangles: Triangles) -> Result<Matrix> {
-    let Header { rows, cols, symmetry, .. } = contents.header;
-    let shape = (rows, cols);
+    let header = contents.header;
+    let assemble = |blocks, mirror| assemble_rows(0..header.rows, header.cols, blocks, mirror);
     let blocks: Vec<_> = contents.into_entries().into_par_iter().map(Block::new).collect();
-    let has_lower = blocks.iter().any(|block| block.has_lower);
-    let has_upper = blocks.iter().any(|block| block.has_upper);
-
-    if symmetry == Symmetry::General {
-        let one_triangle = rows == cols && has_lower != has_upper;
-        return match triangles {
-            Triangles::Strict if one_triangle => Err(one_triangle_as_general(has_lower)),
-            Triangles::Mirror if one_triangle => assemble(shape, blocks, Some(1.0)),
-            _ => assemble(shape, blocks, None),
-        };
-    }
+    let sides = sides(&blocks);
     // A renumbered triangle has entries on both sides, but never on both sides of one pair.
-    if has_lower && has_upper {
-        let stored = assemble(shape, blocks.clone(), None)?;
-        match pair_stored_twice(&stored) {
-            Some(_) if triangles == Triangles::AsStored => return Ok(stored),
-            Some((row, col)) => return Err(both_triangles_as_symmetric(row + 1, col + 1)),
-            None => {}
+    if header.symmetry != Symmetry::General && sides == [true; 2] {
+        let stored = assemble(blocks.clone(), None)?;
+        if is_as_stored(&stored, 0, |row, col| stored.get(col, row).copied(), triangles)? {
+            return Ok(stored);
         }
     }
-    assemble(shape, blocks, symmetry.mirror_factor())
+    assemble(blocks, mirror_factor(&header, sides, triangles)?)
 }
 
-fn pair_stored_twice(matrix: &Matrix) -> Option<(usize, usize)> {
-    let is_nonzero = |row, col| matrix.get(row, col).is_some_and(|&value| value != 0.0);
-    let positions = matrix.iter().map(|(_, (row, col))| (row as usize, col as usize));
-    positions
-        .filter(|(row, col)| row > col)
-        .find(|&(row, col)| is_nonzero(row, col) && is_nonzero(col, row))
+/// Whether a value other than zero lies below the diagonal, and whether one lies above.
+pub(super) fn sides(blocks: &[Block]) -> [bool; 2] {
+    [blocks.iter().any(|block| block.has_lower), blocks.iter().any(|block| block.has_upper)]
+}
+
+/// What an entry is multiplied by to give its mirror image, if it stands for one.
+pub(super) fn mirror_factor(
+    header: &Header,
+    [has_lower, has_upper]: [bool; 2],
+    triangles: Triangles,
+) -> Result<Option<f64>> {
+    let one_triangle = header.symmetry == Symmetry::General
+        && header.rows == header.cols
+        && has_lower != has_upper;
+    match triangles {
+        Triangles::Strict if one_triangle => Err(one_triangle_as_general(has_lower)),
+        Triangles::Mirror if one_triangle => Ok(Some(1.0)),
+        _ => Ok(header.symmetry.mirror_factor()),
+    }
+}
+
+/// Whether a `symmetric` file stores some pair twice and is to be taken so. `stored` has its rows
+/// from `top` on, and `mirrored(i, j)` is what it stores at (j, i).
+pub(super) fn is_as_stored(
+    stored: &Matrix,
+    top: usize,
+    mirrored: impl Fn(usize, usize) -> Option<f64>,
+    triangles: Triangles,
+) -> Result<bool> {
+    let nonzeros = stored.iter().filter(|&(&value, _)| value != 0.0);
+    let twice = nonzeros
+        .map(|(_, (row, col))| (top + row as usize, col as usize))
+        .find(|&(row, col)| row > col && mirrored(row, col).is_some_and(|value| value != 0.0));
+    match twice {
+        Some((row, col)) if triangles != Triangles::AsStored => {
+            Err(both_triangles_as_symmetric(row + 1, col + 1))
+        }
+        _ => Ok(twice.is_some()),
+    }
 }
 
 fn one_triangle_as_general(is_lower: bool) -> Error {

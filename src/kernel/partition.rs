@@ -95,18 +95,41 @@ impl Partition {
         visit: impl Fn(Range<usize>, O) -> [f64; K] + Sync,
         combine: impl Fn(f64, f64) -> f64 + Sync,
     ) -> [f64; K] {
+        // SAFETY: `share` checks the lengths, and nothing else has the outputs.
+        unsafe { self.fold_blocks(outputs.share(self.len()), |_| true, visit, combine) }
+    }
+
+    /// A sweep in two parts: over the blocks that `later` does not mark, and over those it does.
+    pub(crate) fn passes<'a, O: Outputs>(
+        &'a self,
+        outputs: O,
+        later: &'a [bool],
+    ) -> [Pass<'a, O>; 2] {
+        let outputs = outputs.share(self.len());
+        [false, true].map(|mark| Pass { partition: self, outputs, later, mark })
+    }
+
+    /// # Safety
+    /// The outputs have this length, and nothing else uses the blocks whose start is `wanted`.
+    unsafe fn fold_blocks<O: Outputs, const K: usize>(
+        &self,
+        outputs: O::Shared,
+        wanted: impl Fn(usize) -> bool + Sync,
+        visit: impl Fn(Range<usize>, O) -> [f64; K] + Sync,
+        combine: impl Fn(f64, f64) -> f64 + Sync,
+    ) -> [f64; K] {
         let merge = |sums: [f64; K], terms: [f64; K]| -> [f64; K] {
             std::array::from_fn(|k| combine(sums[k], terms[k]))
         };
         let chunks = self.chunks;
         let mut partial = [const { MaybeUninit::<[f64; K]>::uninit() }; MAX_CHUNKS];
-        let (slots, outputs) = (partial[..chunks].share(chunks), outputs.share(self.len()));
+        let slots = partial[..chunks].share(chunks);
         team::run(chunks, &|chunk| {
             let end = self.bounds[chunk + 1];
             let mut sums = [0.0; K];
-            for start in (self.bounds[chunk]..end).step_by(BLOCK) {
+            for start in (self.bounds[chunk]..end).step_by(BLOCK).filter(|&start| wanted(start)) {
                 let rows = start..end.min(start + BLOCK);
-                // SAFETY: `share` checked the lengths, and each block is visited once.
+                // SAFETY: the caller vouches for the lengths, and each block is visited once.
                 let blocks = unsafe { O::rows(&outputs, rows.clone()) };
                 sums = merge(sums, visit(rows, blocks));
             }
@@ -119,11 +142,39 @@ impl Partition {
     }
 }
 
+/// One of the two [`passes`](Partition::passes) of a sweep.
+pub(crate) struct Pass<'a, O: Outputs> {
+    partition: &'a Partition,
+    outputs: O::Shared,
+    later: &'a [bool],
+    mark: bool,
+}
+
+impl<O: Outputs> Pass<'_, O> {
+    pub(crate) fn sweep<const K: usize>(
+        self,
+        visit: impl Fn(Range<usize>, O) -> [f64; K] + Sync,
+    ) -> [f64; K] {
+        let Self { partition, outputs, later, mark } = self;
+        let wanted = |start| later[start / BLOCK] == mark;
+        // SAFETY: `share` checked the lengths, and each block belongs to one pass, which runs once.
+        unsafe { partition.fold_blocks(outputs, wanted, visit, |sum, term| sum + term) }
+    }
+}
+
 /// A mutable slice whose disjoint parts go to different threads.
 pub(crate) struct Shared<'a, T> {
     start: *mut T,
     borrow: PhantomData<&'a mut [T]>,
 }
+
+impl<T> Clone for Shared<'_, T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Shared<'_, T> {}
 
 // SAFETY: `get` requires that no two threads hold the same element.
 unsafe impl<T: Send> Sync for Shared<'_, T> {}
@@ -146,7 +197,7 @@ impl<'a, T> Shared<'a, T> {
 
 /// The vectors that a sweep writes: none, a slice, or a tuple or array of outputs.
 pub(crate) trait Outputs: Sized {
-    type Shared: Sync;
+    type Shared: Sync + Copy;
 
     /// Panics unless every slice has `len` items.
     fn share(self, len: usize) -> Self::Shared;

@@ -44,7 +44,7 @@ macro_rules! index {
 index!(u16, i16, u32, i32, u64, i64, usize, isize);
 
 /// Borrows indices of the same width and copies others. One out of range stays out of range.
-pub(super) fn convert<I: Index, Target: Index + Pod>(indices: &[I]) -> Cow<'_, [Target]> {
+pub(crate) fn convert<I: Index, Target: Index + Pod>(indices: &[I]) -> Cow<'_, [Target]> {
     match bytemuck::try_cast_slice(indices) {
         Ok(same) if size_of::<I>() == size_of::<Target>() => Cow::Borrowed(same),
         _ => Cow::Owned(parallel::tabulate(indices.len(), indices.len(), |k| {
@@ -91,28 +91,19 @@ impl<'a> Csr<'a> {
         Csr { rows: self.rows.into_owned(), transposed: self.transposed }
     }
 
-    pub(super) fn checked(
+    pub(crate) fn checked(
         offsets: Cow<'a, [usize]>,
         columns: Cow<'a, [u32]>,
         values: Cow<'a, [f64]>,
     ) -> Result<Self, Error> {
-        let invalid = |cause| Err(Error::InvalidMatrix(cause));
-        let (dim, nnz) = (offsets.len().saturating_sub(1), values.len());
-        if dim > MAX_DIM {
-            return invalid(format!("{dim} rows are more than the limit of {MAX_DIM}"));
-        }
-        if columns.len() != nnz {
-            return invalid(format!("there are {} columns for {nnz} values", columns.len()));
-        }
-        if offsets.first() != Some(&0) || offsets[dim] != nnz || !offsets.is_sorted() {
-            return invalid(format!("the row offsets must ascend from 0 to the {nnz} entries"));
-        }
         let a = Ragged { offsets, columns, values };
+        check_arrays(&a)?;
+        let (dim, nnz) = (a.height(), a.nnz());
         let scans = parallel::map(a.shares(), |rows| scan_columns(&a, rows));
         if let Some(row) = scans.iter().find_map(|scan| scan.err()) {
-            return invalid(format!(
+            return Err(Error::InvalidMatrix(format!(
                 "row {row} has a column outside 0..{dim}; indices count from 0, and A is square"
-            ));
+            )));
         }
         if scans.iter().all(|&sorted| sorted == Ok(true)) {
             return Ok(Self { rows: a, transposed: false });
@@ -137,6 +128,21 @@ impl<'a> Csr<'a> {
         let found = self.rows.columns(i).binary_search(&(j as u32));
         found.map_or(0.0, |k| self.rows.values[self.rows.offsets[i] + k])
     }
+}
+
+/// Checks all but the columns' range and order.
+pub(crate) fn check_arrays(a: &Ragged) -> Result<(), Error> {
+    let Ragged { offsets, columns, values } = a;
+    let (dim, nnz) = (offsets.len().saturating_sub(1), values.len());
+    Err(Error::InvalidMatrix(if dim > MAX_DIM {
+        format!("{dim} rows are more than the limit of {MAX_DIM}")
+    } else if columns.len() != nnz {
+        format!("there are {} columns for {nnz} values", columns.len())
+    } else if offsets.first() != Some(&0) || offsets[dim] != nnz || !offsets.is_sorted() {
+        format!("the row offsets must ascend from 0 to the {nnz} entries")
+    } else {
+        return Ok(());
+    }))
 }
 
 /// Whether every row strictly ascends, or else the first row with a column out of range.

@@ -10,7 +10,8 @@
 //! ```
 
 mod adapters;
-mod csr;
+pub(crate) mod coupling;
+pub(crate) mod csr;
 mod grid;
 pub(crate) mod product;
 pub(crate) mod ranks;

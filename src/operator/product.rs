@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::coupling::{Coupled, Coupling, Halo};
 use super::ranks::{Alone, Ranks};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::{Outputs, Partition};
@@ -12,11 +13,13 @@ use crate::kernel::wavefront::Window;
 pub struct Internals<'a> {
     pub(crate) by_rows: Option<&'a dyn RowProduct>,
     pub(crate) ranks: &'a dyn Ranks,
+    /// What the operator has beside its entries, if those are one rank's square block.
+    pub(crate) coupling: Option<(&'a Coupling, &'a dyn Halo)>,
 }
 
 impl Default for Internals<'_> {
     fn default() -> Self {
-        Self { by_rows: None, ranks: &Alone }
+        Self { by_rows: None, ranks: &Alone, coupling: None }
     }
 }
 
@@ -45,6 +48,11 @@ pub(crate) trait Product<T = f64> {
             self.partition().update(y, |rows, y| a.product(rows, x.into(), y));
         }
     }
+
+    /// The parts of a product that needs values from other ranks.
+    fn coupled(&self) -> Option<Coupled<'_, T>> {
+        None
+    }
 }
 
 impl<T: Real> dyn Product<T> + '_ {
@@ -56,6 +64,9 @@ impl<T: Real> dyn Product<T> + '_ {
         outputs: O,
         then: impl Fn(Range<usize>, &mut [T], O) -> [f64; K] + Sync,
     ) -> [f64; K] {
+        if let Some(coupled) = self.coupled() {
+            return coupled.fused(x, y, outputs, then);
+        }
         let by_rows = self.by_rows();
         if by_rows.is_none() {
             self.apply(x, y);

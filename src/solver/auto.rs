@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::blockwise::{self, Outlook};
 use super::builder::Options;
 use super::cost::{self, Character};
 use super::preconditioning::{Source, Stage};
@@ -13,6 +14,7 @@ use super::working::Working;
 use crate::method::catalog::Method;
 use crate::method::spec::MethodSpec;
 use crate::operator::LinearOperator;
+use crate::operator::ranks::Ranks;
 use crate::precond::Precond;
 use crate::precond::cholesky::Analysis;
 use crate::report::Status;
@@ -94,7 +96,9 @@ impl Planner {
     pub(super) fn method(&self, options: &Options, stage: &Stage) -> MethodSpec {
         match stage.kind {
             _ if !options.chooses_method() => options.method.clone(),
-            Precond::Cholesky if !options.supplied => Method::Cholesky.into(),
+            Precond::Cholesky if !options.supplied && !options.distributed => {
+                Method::Cholesky.into()
+            }
             _ if self.gradient == Gradient::Running => Method::Arcsine.into(),
             _ => Method::Cg.into(),
         }
@@ -114,7 +118,7 @@ impl Planner {
         let chosen = match (options.chooses_method(), stage.kind) {
             (false, _) => stage.name().into(),
             (true, Precond::None) => method.to_string(),
-            (true, Precond::Cholesky) if !options.supplied => method.to_string(),
+            (true, _) if method.method() == Method::Cholesky => method.to_string(),
             (true, _) => format!("{method} with {}", stage.name()),
         };
         let reason = match &self.reason {
@@ -136,10 +140,13 @@ impl Planner {
 pub(super) struct Advisor<'r, 'a> {
     planner: &'r mut Planner,
     a: &'r dyn LinearOperator,
+    ranks: &'r dyn Ranks,
     working: &'r Working,
     options: &'r Options<'a>,
     present: Precond,
     unpreconditioned: bool,
+    /// The cost of an iteration without its preconditioner, and with it.
+    iteration: f64,
     step_work: f64,
     /// The preconditioner to go on with, already built.
     next: Option<Stage<'static>>,
@@ -153,16 +160,19 @@ impl<'r, 'a> Advisor<'r, 'a> {
         options: &'r Options<'a>,
         stage: &Stage,
     ) -> Self {
-        let step_work =
-            cost::iteration(working, planner.method(options, stage).method()) + stage.work;
+        let ranks = a.internals().ranks;
+        let own = cost::iteration(working, planner.method(options, stage).method());
+        let iteration = ranks.maxima([own])[0] + cost::messages(ranks.count());
         Self {
             planner,
             a,
+            ranks,
             working,
             options,
             present: stage.kind,
             unpreconditioned: stage.inner.is_none(),
-            step_work,
+            iteration,
+            step_work: iteration + stage.work,
             next: None,
         }
     }
@@ -184,6 +194,7 @@ impl<'r, 'a> Advisor<'r, 'a> {
         let switch = self.options.chooses_method()
             && self.planner.gradient == Gradient::Untried
             && self.unpreconditioned
+            && !self.options.distributed
             && cost::favours_arcsine(self.working, trend);
         if switch {
             self.planner.gradient = Gradient::Running;
@@ -195,12 +206,14 @@ impl<'r, 'a> Advisor<'r, 'a> {
         let Trend { steps, distance, rate, .. } = trend;
         // A few steps without headway, as when the residual first rises, prove little.
         let mut remaining = (distance / rate).min(cost::FORESIGHT * steps as f64);
+        let own = [cost::steps_to_cross(self.working, distance), cost::least_upgrade(self.working)];
+        let [to_cross, least_upgrade] = self.ranks.maxima(own);
         if self.present == Precond::Jacobi {
-            remaining = remaining.max(cost::steps_to_cross(self.working, distance) - steps as f64);
+            remaining = remaining.max(to_cross - steps as f64);
         }
         let earlier = self.planner.spent[0];
         let budget = remaining * self.step_work + earlier;
-        if budget < cost::least_upgrade(self.working) {
+        if budget < least_upgrade {
             return false;
         }
         let present = self.present;
@@ -217,18 +230,26 @@ impl<'r, 'a> Advisor<'r, 'a> {
 
     /// Builds the best untried preconditioner that should cost less than `budget`.
     fn upgrade(&mut self, budget: f64, reason: String) -> bool {
-        let Ok(Some(entries)) = self.a.entries() else { return false };
+        let Ok(Some(entries)) = self.ranks.agree(self.a.entries()) else { return false };
         let source = Source::new(&entries, self.working, &self.options.hint);
-        while let Some(kind) = self.planner.cheapest(source, budget) {
+        while let Some(kind) = self.cheapest(source, budget) {
             self.planner.tried.push(kind);
-            if let Some(stage) =
-                source.build(kind, &mut self.planner.analysis).ok().filter(|stage| stage.worthwhile)
-            {
+            let stage = Stage::agreed(source.build(kind, &mut self.planner.analysis), self.ranks);
+            if let Some(stage) = stage.ok().filter(|stage| stage.worthwhile) {
                 self.adopt(stage, reason);
                 return true;
             }
         }
         false
+    }
+
+    fn cheapest(&mut self, source: Source, budget: f64) -> Option<Precond> {
+        if !self.options.distributed {
+            return self.planner.cheapest(source, budget);
+        }
+        let Planner { tried, analysis, .. } = self.planner;
+        let outlook = Outlook { budget, iteration: self.iteration };
+        blockwise::cheapest(source, self.ranks, outlook, tried, analysis)
     }
 
     fn adopt(&mut self, stage: Stage<'static>, reason: String) {

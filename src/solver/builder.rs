@@ -1,5 +1,6 @@
 //! The options of a solver, and their checks.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::time::{Duration, Instant};
 
 use super::preconditioning::{Preconditioning, Supplied};
@@ -13,6 +14,7 @@ use crate::method::catalog::Method;
 use crate::method::spec::MethodSpec;
 use crate::method::step::StepRule;
 use crate::operator::LinearOperator;
+use crate::operator::ranks::Ranks;
 use crate::precond::amg::modes::Hint;
 use crate::precond::{Precond, Preconditioner};
 
@@ -36,12 +38,30 @@ pub(super) struct Options<'a> {
     pub row_scaled_test: bool,
     pub history: bool,
     pub threads: usize,
+    /// The rows lie on several ranks, so a preconditioner sees only a block of them.
+    pub distributed: bool,
 }
 
 impl Options<'_> {
     /// Whether the automatic choice covers the method too.
     pub(super) fn chooses_method(&self) -> bool {
         self.rule.is_none() && self.method.method() == Method::Auto
+    }
+
+    /// Refuses options that would lead the ranks down different paths.
+    fn check_same(&self, ranks: &dyn Ranks) -> Result<(), Error> {
+        let mut hasher = DefaultHasher::new();
+        (self.method.to_string(), self.rule.is_some(), self.precond).hash(&mut hasher);
+        (self.supplied, self.max_iter, self.row_scaled_test).hash(&mut hasher);
+        [self.rtol, self.atol].map(f64::to_bits).hash(&mut hasher);
+        let mark = (hasher.finish() >> 12) as f64;
+        if ranks.maxima([mark, -mark]) == [mark, -mark] {
+            return Ok(());
+        }
+        Err(Error::InvalidOption(
+            "every rank must ask for the same method, preconditioner, tolerances and iteration limit"
+                .into(),
+        ))
     }
 }
 
@@ -67,6 +87,7 @@ impl Default for SolverBuilder<'_> {
             row_scaled_test: true,
             history: false,
             threads: 0,
+            distributed: false,
         };
         Self { options, supplied: Supplied::Nothing }
     }
@@ -158,8 +179,9 @@ impl<'a> SolverBuilder<'a> {
         self
     }
 
-    /// The number of threads; 0, the default, means one for each physical core. They are the
-    /// solver's own, and their number changes no bit of the result.
+    /// The number of threads; 0, the default, means one for each physical core, or for
+    /// each in an MPI rank's share. They are the solver's own,
+    /// and their number changes no bit of the result.
     pub fn threads(mut self, threads: usize) -> Self {
         self.options.threads = threads;
         self
@@ -172,13 +194,15 @@ impl<'a> SolverBuilder<'a> {
     /// square, symmetric and finite; or if a Cholesky factor would not fit in memory.
     pub fn build<A: LinearOperator>(mut self, operator: A) -> Result<Solver<'a, A>, Error> {
         let start = Instant::now();
-        self.check()?;
+        let ranks = operator.internals().ranks;
+        ranks.agree(self.check(ranks))?;
+        self.options.check_same(ranks)?;
         let mut team = Team::new(self.options.threads);
         let core = team.install(|| self.set_up(&operator, start))?;
         Ok(Solver { operator, team, core })
     }
 
-    fn check(&mut self) -> Result<(), Error> {
+    fn check(&mut self, ranks: &dyn Ranks) -> Result<(), Error> {
         let options = &mut self.options;
         let invalid = |message| Err(Error::InvalidOption(message));
         for (name, value) in [("rtol", options.rtol), ("atol", options.atol)] {
@@ -187,12 +211,13 @@ impl<'a> SolverBuilder<'a> {
             }
         }
         options.threads = match options.threads {
-            0 => default_threads(),
+            0 => ranks.cores().unwrap_or_else(default_threads),
             threads @ ..=MAX_THREADS => threads,
             threads => {
                 return invalid(format!("threads must be at most {MAX_THREADS}, not {threads}"));
             }
         };
+        options.distributed = ranks.is_distributed();
         options.supplied = !matches!(self.supplied, Supplied::Nothing);
         if matches!(self.supplied, Supplied::Preconditioner(_)) && options.precond != Precond::Auto
         {
@@ -202,6 +227,13 @@ impl<'a> SolverBuilder<'a> {
             ));
         }
         if options.method.method() == Method::Cholesky {
+            if options.distributed {
+                return invalid(
+                    "the cholesky method needs the whole matrix on one rank; use cg, which takes \
+                     cholesky on each rank's block as a preconditioner"
+                        .into(),
+                );
+            }
             if options.supplied
                 || !matches!(options.precond, Precond::Auto | Precond::None | Precond::Cholesky)
             {
@@ -216,9 +248,11 @@ impl<'a> SolverBuilder<'a> {
 
     fn set_up(self, a: &dyn LinearOperator, start: Instant) -> Result<Core<'a>, Error> {
         let Self { options, supplied } = self;
-        let entries = a.entries()?;
+        let ranks = a.internals().ranks;
+        let entries = ranks.agree(a.entries())?;
         let working = Working::new(a, entries.as_ref(), &options, None)?;
-        let preconditioning = Preconditioning::new(&working, entries.as_ref(), &options, supplied)?;
+        let preconditioning =
+            Preconditioning::new(&working, entries.as_ref(), &options, supplied, ranks)?;
         Ok(Core {
             options,
             working,

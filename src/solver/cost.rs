@@ -58,6 +58,21 @@ pub(super) fn iteration(working: &Working, method: Method) -> f64 {
             }
 }
 
+/// An iteration's reductions, each of a round for every doubling of the ranks.
+pub(super) fn messages(ranks: usize) -> f64 {
+    4000.0 * (ranks as f64).log2()
+}
+
+/// Applying IC once.
+pub(super) fn ic(source: Source) -> f64 {
+    2.0 * source.entries.rows.nnz() as f64 + 20.0 * source.entries.rows.height() as f64
+}
+
+/// Applying a Cholesky factor once.
+pub(super) fn substitution(analysis: &Analysis) -> f64 {
+    12.0 * analysis.entries
+}
+
 /// No stronger preconditioner can be set up for less.
 pub(super) fn least_upgrade(working: &Working) -> f64 {
     60.0 * working.nnz as f64
@@ -88,14 +103,27 @@ impl Character {
         Self { rows: a.height() as f64, entries: a.nnz() as f64, block: source.block, diffusive }
     }
 
+    pub(super) fn ic_set_up(self) -> f64 {
+        80.0 * self.entries
+    }
+
     /// Setting up multigrid and converging with it.
     pub(super) fn amg(self) -> f64 {
-        let (set_up, cycle, cycles) = match (self.block, self.diffusive) {
+        let (set_up, cycle, cycles) = self.amg_figures();
+        self.entries * (set_up + cycle * cycles)
+    }
+
+    pub(super) fn amg_cycle(self) -> f64 {
+        self.entries * self.amg_figures().1
+    }
+
+    /// The set-up and a cycle, for each entry, and the number of cycles.
+    fn amg_figures(self) -> (f64, f64, f64) {
+        match (self.block, self.diffusive) {
             (1, true) => (120.0, 6.0, 15.0),
             (1, false) => (220.0, 8.0, 50.0),
             _ => (90.0, 3.0, 45.0),
-        };
-        self.entries * (set_up + cycle * cycles)
+        }
     }
 
     /// By how much multigrid must look cheaper than a factorisation to be preferred.

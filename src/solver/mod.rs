@@ -1,10 +1,12 @@
 //! The solver: set up once, solve many times, and verify every answer.
 
 mod auto;
+mod blockwise;
 mod builder;
 mod cost;
 mod monitor;
 mod norms;
+mod poll;
 mod preconditioning;
 mod round;
 mod run;
@@ -176,13 +178,20 @@ impl Core<'_> {
 
     fn update(&mut self, a: &dyn LinearOperator) -> Result<(), Error> {
         let (start, expected) = (Instant::now(), self.working.dim());
-        if a.dim() != expected {
-            return Err(Error::WrongLength { what: "the new operator", expected, found: a.dim() });
-        }
-        let entries = a.entries()?;
+        let ranks = a.internals().ranks;
+        let entries = ranks.agree(match a.dim() {
+            found if found == expected => a.entries(),
+            found => Err(Error::WrongLength { what: "the new operator", expected, found }),
+        })?;
         let working = Working::new(a, entries.as_ref(), &self.options, Some(&self.working))?;
-        let same_pattern = working.pattern == self.working.pattern;
-        self.preconditioning.update(&working, entries.as_ref(), &self.options, same_pattern)?;
+        let same_pattern = !ranks.any(working.pattern != self.working.pattern);
+        self.preconditioning.update(
+            &working,
+            entries.as_ref(),
+            &self.options,
+            same_pattern,
+            ranks,
+        )?;
         self.work = Workspace::new(expected);
         (self.working, self.setup_time) = (working, start.elapsed());
         Ok(())

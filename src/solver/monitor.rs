@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::auto::Trend;
 use super::builder::Options;
 use super::norms::{Norms, Target};
+use super::poll::{Motion, Poll};
 use super::working::Working;
 use crate::kernel::vector::combine;
 use crate::method::stop::Curvature;
@@ -56,6 +57,7 @@ pub(super) struct Round<'r, 'a, 'c> {
     pub log: &'r mut Log,
     pub options: &'r Options<'a>,
     pub callback: Option<&'r mut Callback<'c>>,
+    pub poll: &'r Poll<'r>,
     /// Asked now and then whether to end the round for something better.
     pub advisor: &'r mut dyn FnMut(Trend) -> bool,
     pub working: &'r Working,
@@ -173,7 +175,7 @@ impl Monitor for Round<'_, '_, '_> {
         let (course, now) = (&mut self.course, &mut self.log.now);
         (course.steps, now.iteration) = (course.steps + 1, now.iteration + 1);
         now.step = alpha / self.step_unit;
-        // Across ranks a reading can be missing, and the last one stands.
+        // A reading that has overflowed leaves the last one standing.
         if !squares[0].is_nan() {
             let (norms, first) = self.start;
             let fallen =
@@ -204,8 +206,9 @@ impl Monitor for Round<'_, '_, '_> {
             units: self.units,
         };
         let halt = |status| Err(Stop::Halt(status));
-        if self.callback.as_mut().is_some_and(|callback| callback(&self.log.now, &view).is_break())
-        {
+        let (callback, now) = (self.callback.as_mut(), &self.log.now);
+        let breaks = || callback.is_some_and(|callback| callback(now, &view).is_break());
+        if self.poll.carries(Motion::Interrupt, breaks) {
             return halt(Status::Interrupted);
         }
         let Course { steps, merit, gain: (gained_at, _), .. } = self.course;
@@ -218,7 +221,8 @@ impl Monitor for Round<'_, '_, '_> {
         if self.log.now.iteration >= self.log.max_iter {
             return halt(Status::MaxIterations);
         }
-        if self.options.max_time.is_some_and(|limit| self.log.now.elapsed >= limit) {
+        let is_late = || self.options.max_time.is_some_and(|limit| self.log.now.elapsed >= limit);
+        if self.poll.carries(Motion::OutOfTime, is_late) {
             return halt(Status::MaxTime);
         }
         if steps - gained_at > self.patience.max(3 * gained_at) {

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::auto::Planner;
 use super::builder::Options;
+use super::cost;
 use super::working::{Basis, Spread, Working};
 use crate::error::Error;
 use crate::kernel::vector::scale;
-use crate::operator::ranks::Alone;
+use crate::operator::ranks::{Alone, Ranks};
 use crate::operator::{Csr, LinearOperator};
 use crate::precond::amg::modes::Hint;
 use crate::precond::amg::{Amg, Bottom};
@@ -15,7 +16,7 @@ use crate::precond::cholesky::{Analysis, Cholesky, Triangle};
 use crate::precond::framed::Framed;
 use crate::precond::ic::Ic;
 use crate::precond::jacobi::Jacobi;
-use crate::precond::{Precond, Preconditioner};
+use crate::precond::{self, Precond, Preconditioner};
 use crate::sparse::frame::Frame;
 use crate::sparse::survey::Survey;
 use crate::sparse::{block_size, ordering};
@@ -45,6 +46,20 @@ pub(super) struct Stage<'a> {
 }
 
 impl Stage<'_> {
+    /// Gives all ranks one view of the stages that each has built for its own block.
+    pub(super) fn agreed(own: Result<Self, Error>, ranks: &dyn Ranks) -> Result<Self, Error> {
+        let mut stage = ranks.agree(own)?;
+        if ranks.any(stage.inner.is_some()) {
+            let identity = || Box::new(precond::from_fn(|r, z| z.copy_from_slice(r))) as _;
+            stage.inner.get_or_insert_with(identity);
+        }
+        [stage.work] = ranks.maxima([stage.work]);
+        stage.note = ranks.first_text(stage.note);
+        stage.refuted = ranks.any(stage.refuted);
+        stage.worthwhile = !ranks.any(!stage.worthwhile);
+        Ok(stage)
+    }
+
     pub(super) fn new(kind: Precond) -> Self {
         Self {
             kind,
@@ -110,14 +125,14 @@ impl<'a> Source<'a> {
         let mut stage = Stage::new(kind);
         match kind {
             Precond::Auto | Precond::None | Precond::Jacobi => {}
+            _ if self.entries.dim() == 0 => {}
             Precond::Ic => {
                 let ic = Ic::new(&matrix());
                 let shift = ic.as_ref().map(Ic::shift).filter(|&shift| shift > 0.0);
                 stage.note = shift.map(|shift| {
                     format!("ic broke down, so its diagonal was shifted by {shift:.1e} of itself")
                 });
-                stage.work =
-                    2.0 * self.entries.rows.nnz() as f64 + 20.0 * self.entries.dim() as f64;
+                stage.work = cost::ic(*self);
                 stage.refuted = ic.is_none();
                 stage.inner = ic.map(|ic| Box::new(ic) as _);
             }
@@ -151,7 +166,7 @@ impl<'a> Source<'a> {
                         "the matrix is singular to working precision, so cholesky shifted its diagonal by {shift:.0e} of itself"
                     )),
                 };
-                stage.work = 12.0 * analysis.entries;
+                stage.work = cost::substitution(analysis);
                 stage.refuted = factor.is_none();
                 stage.inner = factor.map(|factor| Box::new(factor) as _);
             }
@@ -171,20 +186,21 @@ impl<'a> Preconditioning<'a> {
         entries: Option<&Csr>,
         options: &Options,
         supplied: Supplied<'a>,
+        ranks: &dyn Ranks,
     ) -> Result<Self, Error> {
         let mut planner = Planner::default();
         let stage = match supplied {
             Supplied::Nothing => {
-                from_operator(options.precond, working, entries, options, &mut planner)?
+                from_operator(options.precond, working, entries, options, &mut planner)
             }
             Supplied::Preconditioner(own) => {
-                Stage { inner: Some(own), factor: None, ..Stage::new(Precond::Auto) }
+                Ok(Stage { inner: Some(own), factor: None, ..Stage::new(Precond::Auto) })
             }
             Supplied::Matrix(matrix) => {
-                from_approximation(&*matrix, working.dim(), options, &mut planner)?
+                from_approximation(&*matrix, working.dim(), options, &mut planner)
             }
         };
-        Ok(Self { stage, planner })
+        Ok(Self { stage: Stage::agreed(stage, ranks)?, planner })
     }
 
     /// Rebuilds for new values. A supplied preconditioner stays as it is.
@@ -194,6 +210,7 @@ impl<'a> Preconditioning<'a> {
         entries: Option<&Csr>,
         options: &Options,
         same_pattern: bool,
+        ranks: &dyn Ranks,
     ) -> Result<(), Error> {
         if options.supplied {
             self.stage.factor = None;
@@ -203,7 +220,8 @@ impl<'a> Preconditioning<'a> {
             true => (self.stage.kind, self.planner.clone()),
             false => (options.precond, Planner::default()),
         };
-        self.stage = from_operator(kind, working, entries, options, &mut planner)?;
+        let stage = from_operator(kind, working, entries, options, &mut planner);
+        self.stage = Stage::agreed(stage, ranks)?;
         self.planner = planner;
         Ok(())
     }
@@ -275,10 +293,10 @@ fn from_approximation(
     let block = options.hint.check(dim)?.unwrap_or_else(|| block_size(&entries.rows));
     let frame = Frame::unit_diagonal(&diagonal, largest, ordering::improve(&entries.rows, block));
     let source = Source { entries: &entries, frame: &frame, block, hint: &options.hint };
-    let kind = if options.precond == Precond::Auto {
-        planner.strongest_affordable(source)
-    } else {
-        options.precond
+    let kind = match options.precond {
+        Precond::Auto if options.distributed => Precond::Amg,
+        Precond::Auto => planner.strongest_affordable(source),
+        named => named,
     };
     let stage = source.build(kind, &mut planner.analysis)?;
     if stage.refuted {

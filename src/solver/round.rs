@@ -127,6 +127,7 @@ impl Run<'_, '_, '_> {
             log: &mut self.log,
             options,
             callback: self.callback.as_mut(),
+            poll: self.poll,
             advisor: &mut |trend| !refining && advisor.review(trend),
             working,
             target: &self.target,

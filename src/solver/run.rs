@@ -9,6 +9,7 @@ use super::Core;
 use super::auto::Advisor;
 use super::monitor::{Callback, Log};
 use super::norms::{Norms, Ruler, Target};
+use super::poll::Poll;
 use super::preconditioning::Stage;
 use super::round::Ending;
 use super::summary::{Outcome, summarize};
@@ -30,9 +31,10 @@ pub(super) fn solve(
     x: &mut [f64],
     callback: Option<Callback>,
 ) -> Result<Report, Error> {
-    let (start, dim, ranks) = (Instant::now(), core.working.dim(), a.internals().ranks);
-    Error::check_vector("b", b, dim)?;
-    Error::check_vector("the starting x", x, dim)?;
+    let (start, dim, poll) = (Instant::now(), core.working.dim(), &Poll::new(a.internals().ranks));
+    let ranks = poll.ranks();
+    ranks.agree(Error::check_vector("b", b, dim))?;
+    ranks.agree(Error::check_vector("the starting x", x, dim))?;
     let total_dim = ranks.sums([dim as f64])[0] as usize;
     let log = Log {
         start,
@@ -49,6 +51,7 @@ pub(super) fn solve(
         let norms = Norms { plain: 0.0, row_scaled: 0.0 };
         return Ok(summarize(
             core,
+            ranks,
             log,
             Outcome {
                 status: Status::Converged,
@@ -64,6 +67,7 @@ pub(super) fn solve(
         core,
         a,
         ranks,
+        poll,
         b,
         x,
         callback,
@@ -84,6 +88,7 @@ pub(super) fn solve(
     let Run { core, log, target, norms, seen, .. } = run;
     Ok(summarize(
         core,
+        ranks,
         log,
         Outcome { status, asymmetric, norms, target: Some(target), spectrum: seen },
     ))
@@ -94,6 +99,7 @@ pub(super) struct Run<'r, 'a, 'c> {
     pub core: &'r mut Core<'a>,
     pub a: &'r dyn LinearOperator,
     pub ranks: &'r dyn Ranks,
+    pub poll: &'r Poll<'r>,
     pub b: &'r [f64],
     pub x: &'r mut [f64],
     pub callback: Option<Callback<'c>>,
@@ -243,8 +249,7 @@ impl Run<'_, '_, '_> {
         let ruler = self.core.ruler(self.ranks);
         match ruler.diagonal {
             Some(diagonal)
-                if !self.target.is_met(self.norms)
-                    && self.ranks.maxima([f64::from(diagonal.contains(&0.0))])[0] > 0.0 =>
+                if !self.target.is_met(self.norms) && self.ranks.any(diagonal.contains(&0.0)) =>
             {
                 let load: Vec<_> = self
                     .b
@@ -282,7 +287,8 @@ impl Run<'_, '_, '_> {
 
     /// Whether uᵀAv and vᵀAu differ, for an operator whose entries could not be checked.
     fn is_asymmetric(&mut self) -> bool {
-        let ([u, v, image], mut random) = (self.core.work.vectors(3), fastrand::Rng::with_seed(0));
+        let mut random = fastrand::Rng::with_seed(self.ranks.first_row() as u64);
+        let [u, v, image] = self.core.work.vectors(3);
         u.iter_mut().chain(&mut *v).for_each(|entry| *entry = random.f64() - 0.5);
         let [first, second] = [(&*u, &*v), (&*v, &*u)].map(|(u, v)| {
             self.a.apply(v, image);

@@ -4,6 +4,7 @@ use super::Core;
 use super::monitor::Log;
 use super::norms::{Norms, Target};
 use crate::method::catalog::Method;
+use crate::operator::ranks::Ranks;
 use crate::precond::Precond;
 use crate::report::{Report, Status};
 
@@ -19,7 +20,7 @@ pub(super) struct Outcome {
     pub spectrum: Option<(f64, f64)>,
 }
 
-pub(super) fn summarize(core: &Core, log: Log, outcome: Outcome) -> Report {
+pub(super) fn summarize(core: &Core, ranks: &dyn Ranks, log: Log, outcome: Outcome) -> Report {
     let Core { options, working, preconditioning, .. } = core;
     let (stage, planner) = (&preconditioning.stage, &preconditioning.planner);
     let Outcome { status, norms, .. } = outcome;
@@ -61,7 +62,7 @@ pub(super) fn summarize(core: &Core, log: Log, outcome: Outcome) -> Report {
         storage: footprint.map_or("matrix-free", |footprint| footprint.name),
         bytes_per_iteration: footprint
             .filter(|_| modelled)
-            .map(|footprint| footprint.bytes + vector_bytes),
+            .map(|footprint| ranks.sums([(footprint.bytes + vector_bytes) as f64])[0] as usize),
         notes,
         warning: doubt(&log, &outcome),
         history: log.history,

@@ -8,7 +8,8 @@ use crate::kernel::partition::Partition;
 use crate::kernel::vector::{normalizer, scale};
 use crate::kernel::wavefront::Window;
 use crate::method::gauge::{Gauge, Weights};
-use crate::operator::product::{Product, RowProduct};
+use crate::operator::coupling::{Coupled, Coupling};
+use crate::operator::product::{Internals, Product, RowProduct};
 use crate::operator::ranks::Ranks;
 use crate::operator::{Csr, LinearOperator};
 use crate::precond::Precond;
@@ -20,6 +21,8 @@ pub(super) struct Working {
     pub frame: Frame,
     /// The tuned matrix, if the operator has entries.
     pub stored: Option<Box<dyn Stored<f64>>>,
+    /// What ties the stored block to other ranks.
+    coupling: Option<Coupling>,
     pub partition: Partition,
     pub gauge: Gauge,
     /// A's diagonal, unless it is unknown or constant.
@@ -84,15 +87,16 @@ impl Working {
         options: &Options,
         before: Option<&Self>,
     ) -> Result<Self, Error> {
-        let (dim, ranks) = (a.dim(), a.internals().ranks);
-        let hinted_block = options.hint.check(dim)?;
-        let survey = entries.map(Survey::new).transpose()?;
+        let (dim, Internals { ranks, coupling, .. }) = (a.dim(), a.internals());
+        let hinted_block = ranks.agree(options.hint.check(dim))?;
+        let survey = ranks.agree(entries.map(Survey::new).transpose())?;
         let (pattern, hollow_row) =
             survey.as_ref().map(|survey| (survey.pattern, survey.hollow_row)).unzip();
         let diagonal = survey.map(|survey| survey.diagonal).or_else(|| a.diagonal());
         let mut working = Self {
             frame: Frame { order: None, scale: None, factor: 1.0 },
             stored: None,
+            coupling: None,
             partition: Partition::uniform(dim, 1),
             gauge: Gauge::default(),
             diagonal: None,
@@ -106,12 +110,14 @@ impl Working {
             refutation: None,
         };
         let Some(diagonal) = diagonal else { return Ok(working) };
-        Error::check_vector("the diagonal", &diagonal, dim)?;
+        ranks.agree(Error::check_vector("the diagonal", &diagonal, dim))?;
         let spread = Spread::of(&diagonal, &working.partition, ranks);
         let largest = spread.largest();
-        let [varies] = ranks.maxima([f64::from(diagonal.iter().any(|&entry| entry != largest))]);
-        let constant = varies == 0.0 && largest.is_normal();
-        working.refutation = refute(&diagonal, spread, hollow_row.flatten());
+        let constant =
+            !ranks.any(diagonal.iter().any(|&entry| entry != largest)) && largest.is_normal();
+        let hollow_border = coupling.and_then(|(coupling, _)| coupling.hollow_row(&diagonal));
+        let hollow_row = hollow_row.flatten().into_iter().chain(hollow_border).min();
+        working.refutation = refute(&diagonal, spread, hollow_row, ranks);
 
         let mut order = None;
         if let Some(entries) = entries {
@@ -155,6 +161,16 @@ impl Working {
             let stored = store(&working.frame.rows(&entries.rows), main, working.block);
             working.partition = stored.partition().clone();
             working.stored = Some(stored);
+            working.coupling = coupling.map(|(coupling, halo)| {
+                let frame = &working.frame;
+                coupling.transformed(
+                    halo,
+                    dim,
+                    frame.factor,
+                    |i| frame.place(i),
+                    |i| frame.scale(i),
+                )
+            });
         }
         working.diagonal = (!constant).then_some(diagonal);
         Ok(working)
@@ -185,7 +201,10 @@ impl Working {
         work: impl FnOnce(&(dyn Product + '_)) -> R,
     ) -> R {
         if let Some(stored) = &self.stored {
-            return work(&**stored);
+            return match self.coupling.as_ref().zip(a.internals().coupling) {
+                Some((coupling, (_, halo))) => work(&Coupled { block: &**stored, coupling, halo }),
+                None => work(&**stored),
+            };
         }
         let factor = self.frame.factor;
         let by_rows = a.internals().by_rows.map(|rows| ScaledRows { rows, factor });
@@ -193,17 +212,21 @@ impl Working {
     }
 }
 
-fn refute(diagonal: &[f64], spread: Spread, hollow_row: Option<usize>) -> Option<String> {
-    if let Some(row) = hollow_row {
-        return Some(format!("row {} has a zero on the diagonal but is not empty", row + 1));
-    }
-    (spread.low < 0.0 && spread.high > 0.0).then(|| {
-        match diagonal.iter().position(|&entry| entry < 0.0) {
-            Some(row) => {
-                format!("the diagonal has both signs: it is {:?} in row {}", diagonal[row], row + 1)
-            }
-            None => "the diagonal has both signs".into(),
-        }
+fn refute(
+    diagonal: &[f64],
+    spread: Spread,
+    hollow_row: Option<usize>,
+    ranks: &dyn Ranks,
+) -> Option<String> {
+    let number = |row| ranks.first_row() + row + 1;
+    let hollow = hollow_row
+        .map(|row| format!("row {} has a zero on the diagonal but is not empty", number(row)));
+    ranks.first_text(hollow).or_else(|| {
+        let both_signs = spread.low < 0.0 && spread.high > 0.0;
+        let negative = both_signs.then(|| diagonal.iter().position(|&entry| entry < 0.0))?;
+        ranks.first_text(negative.map(|row| {
+            format!("the diagonal has both signs: it is {:?} in row {}", diagonal[row], number(row))
+        }))
     })
 }
 

@@ -56,6 +56,11 @@ impl Frame {
         self.order.as_ref().map_or(i, |order| order.old_of_new[i] as usize)
     }
 
+    /// The working index of the user's row `i`.
+    pub(crate) fn place(&self, i: usize) -> usize {
+        self.order.as_ref().map_or(i, |order| order.new_of_old[i] as usize)
+    }
+
     #[inline(always)]
     pub(crate) fn scale(&self, i: usize) -> f64 {
         self.scale.as_ref().map_or(1.0, |scale| scale[i])

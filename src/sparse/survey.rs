@@ -8,7 +8,7 @@ use crate::kernel::{memory, parallel};
 use crate::operator::{Csr, LinearOperator};
 
 /// aᵢⱼ and aⱼᵢ may differ by this much, relative to the larger of them and √(aᵢᵢaⱼⱼ).
-const SYMMETRY_TOLERANCE: f64 = 1e-11;
+pub(crate) const SYMMETRY_TOLERANCE: f64 = 1e-11;
 
 pub(crate) struct Survey {
     pub diagonal: Vec<f64>,
@@ -80,6 +80,12 @@ fn scan(a: &Csr, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
     found
 }
 
+/// How far an entry is from its mirror image, given the diagonal entries of their two rows.
+pub(crate) fn asymmetry([value, mirrored]: [f64; 2], pivots: [f64; 2]) -> f64 {
+    let size = value.abs().max(mirrored.abs()).max(pivots[0].abs().sqrt() * pivots[1].abs().sqrt());
+    (value / size - mirrored / size).abs()
+}
+
 /// The entry furthest from its mirror image, if any is further than rounding explains.
 fn worst_asymmetry(a: &Csr, diagonal: &[f64]) -> Option<(usize, usize)> {
     let worse = |x: (f64, _), y: (f64, _)| if y.0 > x.0 { y } else { x };
@@ -88,9 +94,7 @@ fn worst_asymmetry(a: &Csr, diagonal: &[f64]) -> Option<(usize, usize)> {
         let gaps = rows.flat_map(|i| {
             a.rows.row(i).map(move |(j, value)| {
                 let (j, mirrored) = (j as usize, a.get(j as usize, i));
-                let pivots = diagonal[i].abs().sqrt() * diagonal[j].abs().sqrt();
-                let size = value.abs().max(mirrored.abs()).max(pivots);
-                ((value / size - mirrored / size).abs(), Some((i, j)))
+                (asymmetry([value, mirrored], [diagonal[i], diagonal[j]]), Some((i, j)))
             })
         });
         gaps.fold(tolerated, worse)

@@ -148,3 +148,17 @@ fn help_methods_and_completions() {
         assert!(listing.contains(&format!("\n{method} ")), "no {method}");
     }
 }
+
+#[test]
+#[cfg(not(feature = "mpi"))]
+fn a_build_without_mpi_refuses_to_be_one_of_several_ranks() {
+    let folder = Folder::generated("poisson2d 4");
+    let as_rank = |rank, more: &[(&str, &str)]| -> crate::Ran {
+        let mut command = folder.command("solve A.mtx");
+        command.envs([("PMI_RANK", rank), ("PMI_SIZE", "2")]).envs(more.iter().copied());
+        command.output().unwrap().into()
+    };
+    as_rank("0", &[]).refuses("--features mpi");
+    assert_eq!(as_rank("1", &[]).exits(0).stdout, "");
+    as_rank("1", &[("SPGRAD_NO_MPI", "1")]).exits(0).prints("converged");
+}

@@ -2,8 +2,16 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::failure::{Failure, unless_broken_pipe};
+
+static MUTED: AtomicBool = AtomicBool::new(false);
+
+/// Silences messages, on a rank that would only repeat another's.
+pub fn mute(muted: bool) {
+    MUTED.store(muted, Relaxed);
+}
 
 /// Prints a result.
 pub fn print(text: impl Display) -> Result<(), Failure> {
@@ -23,7 +31,9 @@ pub fn written(result: io::Result<()>) -> Result<(), Failure> {
 
 /// Prints a line on standard error. If that fails, there is nowhere left to say so.
 pub fn say(message: impl Display) {
-    let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
+    if !MUTED.load(Relaxed) {
+        let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
+    }
 }
 
 pub fn complain(failure: &Failure) {

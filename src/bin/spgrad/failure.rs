@@ -17,7 +17,7 @@ impl Failure {
     /// Names the matrix's file where the fault lies in it.
     pub fn of_matrix(path: &Path, error: spgrad::Error) -> Self {
         match error {
-            spgrad::Error::InvalidOption(_) => error.into(),
+            spgrad::Error::InvalidOption(_) | spgrad::Error::Io(_) => error.into(),
             _ => Self(format!("{}: {error}", text::name(path))),
         }
     }

@@ -41,9 +41,14 @@ impl Reading {
 
     /// The threads for files. A solver has its own.
     pub fn pool(&self) -> Result<ThreadPool, Failure> {
-        ThreadPoolBuilder::new().num_threads(self.threads()).build().map_err(|error| {
-            Failure::new(format_args!("cannot start threads: {error}; lower --threads"))
-        })
+        ThreadPoolBuilder::new().num_threads(self.threads()).build().map_err(no_threads)
+    }
+
+    /// Makes those threads rayon's global pool, with another default for their number.
+    #[cfg(feature = "mpi")]
+    pub fn start_global_pool(&self, default: usize) -> Result<(), Failure> {
+        let threads = if self.threads() == 0 { default } else { self.threads() };
+        ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(no_threads)
     }
 
     pub fn builder(&self) -> SolverBuilder<'static> {
@@ -53,6 +58,10 @@ impl Reading {
     fn threads(&self) -> usize {
         self.threads.map_or(0, usize::from)
     }
+}
+
+fn no_threads(error: rayon::ThreadPoolBuildError) -> Failure {
+    Failure::new(format_args!("cannot start threads: {error}; lower --threads"))
 }
 
 /// The files that go with a matrix.

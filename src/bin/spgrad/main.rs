@@ -8,6 +8,7 @@ mod flags;
 mod generate;
 mod history;
 mod info;
+mod launch;
 mod methods;
 mod outputs;
 mod plot;
@@ -17,6 +18,8 @@ mod solve;
 mod system;
 mod text;
 mod watch;
+#[cfg(feature = "mpi")]
+mod world;
 
 use std::process::ExitCode;
 
@@ -69,11 +72,62 @@ enum Exit {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::try_parse() {
+    match launch::rank() {
+        None => alone(Cli::try_parse()),
+        Some(rank) => {
+            console::mute(rank > 0);
+            among_ranks(Cli::try_parse(), rank)
+        }
+    }
+}
+
+fn alone(parsed: Result<Cli, clap::Error>) -> ExitCode {
+    conclude(match parsed {
         Ok(cli) => dispatch(cli.command),
         Err(usage) if usage.use_stderr() => usage.exit(),
         Err(help) => console::written(help.print()).map(|()| Exit::Success),
+    })
+}
+
+/// The ranks solve together. Anything else is left to rank 0.
+#[cfg(feature = "mpi")]
+fn among_ranks(parsed: Result<Cli, clap::Error>, rank: usize) -> ExitCode {
+    let world = match world::World::join() {
+        Ok(world) => world,
+        Err(failure) => return conclude(Err(failure)),
     };
+    let solves = matches!(parsed, Ok(Cli { command: Command::Solve(_) }));
+    let in_step = match world.announce(solves.into()) == usize::from(solves) {
+        true => Ok(()),
+        false => Err(Failure::new("the ranks were given different commands; give all the same")),
+    };
+    let exit = match (world.agree(in_step), &parsed) {
+        (Err(failure), _) => Some(conclude(Err(failure))),
+        (_, Ok(Cli { command: Command::Solve(args) })) => {
+            Some(conclude(solve::ranks::main(args, &world)))
+        }
+        _ => None,
+    };
+    // Once a rank has exited with a failure, the launcher signals the rest, which needs no comment.
+    console::mute(exit.is_some() || rank > 0);
+    world.leave();
+    exit.unwrap_or_else(|| if rank == 0 { alone(parsed) } else { ExitCode::SUCCESS })
+}
+
+#[cfg(not(feature = "mpi"))]
+fn among_ranks(parsed: Result<Cli, clap::Error>, rank: usize) -> ExitCode {
+    match parsed {
+        // A launcher ends the job at the first failure, which must therefore be the one that prints.
+        _ if rank > 0 => ExitCode::SUCCESS,
+        Ok(Cli { command: Command::Solve(_) }) => conclude(Err(Failure::new(
+            "this spgrad was built without MPI, so each rank would solve the whole system; \
+             install it with `--features mpi`, or set SPGRAD_NO_MPI=1 for separate runs",
+        ))),
+        _ => alone(parsed),
+    }
+}
+
+fn conclude(outcome: Result<Exit, Failure>) -> ExitCode {
     match outcome {
         Ok(exit) => ExitCode::from(exit as u8),
         Err(failure) => {

@@ -15,13 +15,32 @@ pub type Columns = Vec<Vec<f64>>;
 /// The seed of the x* that stands in for a missing right-hand side.
 const SEED: u64 = 0;
 
-pub struct System {
+/// Across ranks, `a` and `b` are this rank's rows.
+pub struct System<A = Matrix> {
     pub path: PathBuf,
-    pub a: Matrix,
+    pub a: A,
+    pub extent: Extent,
     pub b: Columns,
     pub origin: Origin,
     /// From the matrix's file to CSR.
     pub read_time: Duration,
+}
+
+/// The size of the whole system, and where this process's rows lie in it.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub n: usize,
+    pub nnz: usize,
+    pub first_row: usize,
+    pub ranks: usize,
+}
+
+/// What the files beside the matrix hold.
+#[derive(Default)]
+pub struct Given {
+    pub b: Option<Columns>,
+    pub x: Option<Columns>,
+    pub hint: Hint,
 }
 
 /// Where b came from.
@@ -41,8 +60,9 @@ pub struct Start {
 }
 
 /// What the user told AMG.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub enum Hint {
+    #[default]
     None,
     Coordinates(Columns),
     NearNullSpace(Columns),
@@ -78,6 +98,29 @@ impl Vectors {
     }
 }
 
+impl Given {
+    /// `bundled` are the right-hand sides that came with the matrix.
+    pub fn read(
+        files: &Vectors,
+        reader: &Reader,
+        n: usize,
+        bundled: Option<&Columns>,
+    ) -> Result<Self, Failure> {
+        let b = files.rhs.as_ref().map(|rhs| reader.columns(rhs, n)).transpose()?;
+        let count = b.as_ref().or(bundled).map_or(1, Vec::len);
+        if count == 0 {
+            return Err(Failure::new("the file of right-hand sides has no columns"));
+        }
+        let x = files.x0.as_ref().map(|x0| read_starts(reader, x0, n, count)).transpose()?;
+        let hint = match (&files.coordinates, &files.near_null_space) {
+            (Some(path), _) => Hint::Coordinates(read_coordinates(reader, path, n)?),
+            (_, Some(path)) => Hint::NearNullSpace(reader.columns(path, n)?),
+            _ => Hint::None,
+        };
+        Ok(Self { b, x, hint })
+    }
+}
+
 impl System {
     pub fn load(path: &Path, files: &Vectors, reader: &Reader) -> Result<(Self, Start), Failure> {
         let clock = Instant::now();
@@ -90,24 +133,41 @@ impl System {
             // The library's refusal says more than a complaint about the length of b would.
             a.entries().map_err(|error| Failure::of_matrix(path, error))?;
         }
-        let (b, origin) = match (&files.rhs, bundled) {
-            (Some(rhs), _) => (reader.columns(rhs, n)?, Origin::File(rhs.clone())),
+        let given = Given::read(files, reader, n, bundled.as_ref())?;
+        let extent = Extent { n, nnz: a.nnz(), first_row: 0, ranks: 1 };
+        Ok(Self::new(path, a, extent, read_time, files, bundled, given))
+    }
+}
+
+impl<A: LinearOperator> System<A> {
+    /// Fills in what was not given.
+    pub fn new(
+        path: &Path,
+        a: A,
+        extent: Extent,
+        read_time: Duration,
+        files: &Vectors,
+        bundled: Option<Columns>,
+        Given { b, x, hint }: Given,
+    ) -> (Self, Start) {
+        let (b, origin) = match (b.zip(files.rhs.clone()), bundled) {
+            (Some((b, rhs)), _) => (b, Origin::File(rhs)),
             (None, Some(b)) => (b, Origin::Archive),
-            (None, None) => (vec![image(&a, &random_vector(n, SEED))], Origin::Generated),
+            (None, None) => {
+                let exact: Vec<_> = uniform(SEED).skip(extent.first_row).take(a.dim()).collect();
+                (vec![image(&a, &exact)], Origin::Generated)
+            }
         };
-        if b.is_empty() {
-            return Err(Failure::new("the file of right-hand sides has no columns"));
-        }
-        let x = match &files.x0 {
-            Some(x0) => read_starts(reader, x0, n, b.len())?,
-            None => b.iter().map(|_| vec![0.0; n]).collect(),
-        };
-        let hint = match (&files.coordinates, &files.near_null_space) {
-            (Some(path), _) => Hint::Coordinates(read_coordinates(reader, path, n)?),
-            (_, Some(path)) => Hint::NearNullSpace(reader.columns(path, n)?),
-            _ => Hint::None,
-        };
-        Ok((Self { path: path.to_owned(), a, b, origin, read_time }, Start { x, hint }))
+        let x = x.unwrap_or_else(|| b.iter().map(|_| vec![0.0; a.dim()]).collect());
+        (Self { path: path.to_owned(), a, extent, b, origin, read_time }, Start { x, hint })
+    }
+}
+
+impl<A> System<A> {
+    /// All that a summary needs.
+    pub fn without_matrix(self) -> System<()> {
+        let Self { path, extent, b, origin, read_time, .. } = self;
+        System { path, a: (), extent, b, origin, read_time }
     }
 
     /// ‖x − x*‖ / ‖x*‖, where b was made from x*.
@@ -122,8 +182,8 @@ impl System {
 
     /// The lines that open a summary.
     pub fn describe(&self) -> [(&'static str, String); 2] {
-        let unknowns = text::counted(self.a.rows(), "unknown");
-        let nonzeros = text::counted(self.a.nnz(), "nonzero");
+        let unknowns = text::counted(self.extent.n, "unknown");
+        let nonzeros = text::counted(self.extent.nnz, "nonzero");
         let mut b = match &self.origin {
             Origin::File(path) => text::name(path),
             Origin::Archive => "the _b file of the archive".into(),
@@ -137,15 +197,15 @@ impl System {
 
     /// The title of a plot.
     pub fn title(&self) -> String {
-        format!("{}, n = {}", text::file_name(&self.path), text::count(self.a.rows()))
+        format!("{}, n = {}", text::file_name(&self.path), text::count(self.extent.n))
     }
 
     /// The keys that describe the system.
     pub fn to_json(&self) -> serde_json::Value {
         serde_json::json!({
             "matrix": self.path.to_string_lossy(),
-            "n": self.a.rows(),
-            "nnz": self.a.nnz(),
+            "n": self.extent.n,
+            "nnz": self.extent.nnz,
             "rhs": match self.origin {
                 Origin::File(_) => "file",
                 Origin::Archive => "archive",
@@ -167,8 +227,8 @@ pub fn random_vector(n: usize, seed: u64) -> Vec<f64> {
 }
 
 /// Ax.
-pub fn image(a: &Matrix, x: &[f64]) -> Vec<f64> {
-    let mut y = vec![0.0; a.rows()];
+pub fn image(a: &impl LinearOperator, x: &[f64]) -> Vec<f64> {
+    let mut y = vec![0.0; a.dim()];
     a.apply(x, &mut y);
     y
 }

@@ -18,7 +18,7 @@ const SLAB_BYTES: usize = 8 << 20;
 
 /// Consecutive items of a file. Runs share slabs, and a slab is freed with its last run.
 #[derive(Clone)]
-pub(in crate::io) struct Run<T> {
+pub(crate) struct Run<T> {
     slab: Arc<Vec<T>>,
     range: Range<usize>,
 }
@@ -39,22 +39,44 @@ impl<T> From<Vec<T>> for Run<T> {
 
 /// Reads all that follows the header. Of several faults it reports the first in the file.
 pub(super) fn read<T: Item>(header: &Header, lines: &mut Lines<impl Read>) -> Result<Vec<Run<T>>> {
+    let (runs, count) = read_up_to(header.items, header, lines)?;
+    check_count::<T>(header, count, lines.line_number())?;
+    Ok(runs)
+}
+
+/// Reads lines that may hold this many items, and counts the items.
+pub(in crate::io) fn read_up_to<T: Item>(
+    allowed: u64,
+    header: &Header,
+    lines: &mut Lines<impl Read>,
+) -> Result<(Vec<Run<T>>, u64)> {
     let threads = rayon::current_num_threads();
-    let share = usize::try_from(header.items).unwrap_or(usize::MAX) / threads;
+    let share = usize::try_from(allowed).unwrap_or(usize::MAX) / threads;
     let mut own = Store::new(share);
     let idle = (1..threads).map(|_| Store::new(share)).collect();
-    let crew = Crew { header, state: Mutex::new(State { idle, ..State::default() }) };
+    let crew = Crew { header, allowed, state: Mutex::new(State { idle, ..State::default() }) };
 
     // Comments and excess entries make more lines than items. The piece in which the count may
     // run out waits for all before it, so that the first entry too many can be named.
     while let Some(piece) = crew.parse_within_count(lines, &mut own)? {
-        let missing = header.items - crew.state().count;
+        let missing = allowed - crew.state().count;
         let room = missing.min(piece.line_count as u64) as usize;
         let count = own.parse(header, &piece, room)?;
         crew.state().count += count as u64;
     }
 
     let State { count, idle, .. } = std::mem::take(&mut *crew.state());
+    let mut runs: Vec<_> = idle.into_iter().chain([own]).flat_map(Store::into_runs).collect();
+    runs.sort_unstable_by_key(|&(first_line, _)| first_line);
+    Ok((runs.into_iter().map(|(_, run)| run).collect(), count))
+}
+
+/// Refuses a body that ends on `last_line` with too few items.
+pub(in crate::io) fn check_count<T: Item>(
+    header: &Header,
+    count: u64,
+    last_line: u64,
+) -> Result<()> {
     if count < header.items {
         let message = format!(
             "the file ends after {count} of the {} {} that line {} declares; \
@@ -63,17 +85,16 @@ pub(super) fn read<T: Item>(header: &Header, lines: &mut Lines<impl Read>) -> Re
             T::PLURAL,
             header.size_line
         );
-        return Err(Error::malformed(message).at_line(lines.line_number()));
+        return Err(Error::malformed(message).at_line(last_line));
     }
-    let mut runs: Vec<_> = idle.into_iter().chain([own]).flat_map(Store::into_runs).collect();
-    runs.sort_unstable_by_key(|&(first_line, _)| first_line);
-    Ok(runs.into_iter().map(|(_, run)| run).collect())
+    Ok(())
 }
 
 /// The reading thread and its helpers from the pool. None of them ever waits for another: a helper
 /// with nothing to parse goes back to the pool, and the reader parses when it is far enough ahead.
 struct Crew<'a, T> {
     header: &'a Header,
+    allowed: u64,
     state: Mutex<State<T>>,
 }
 
@@ -98,8 +119,7 @@ impl<T: Item> Crew<'_, T> {
         lines: &mut Lines<impl Read>,
         own: &mut Store<T>,
     ) -> Result<Option<Piece>> {
-        let last_safe_line =
-            lines.line_number().saturating_add(self.header.items - self.state().count);
+        let last_safe_line = lines.line_number().saturating_add(self.allowed - self.state().count);
         let backlog = PIECES_PER_HELPER * self.state().idle.len();
         // The source stays on this thread, so it need not be `Send`.
         let stop = rayon::in_place_scope(|scope| {

@@ -13,7 +13,7 @@ use crate::io::number::{leading_digits, parse_real, parse_whole, scan_real, scan
 use crate::io::{Error, Result};
 
 /// Row, column and value, with indices from 0.
-pub(in crate::io) type Entry = (u32, u32, f64);
+pub(crate) type Entry = (u32, u32, f64);
 
 /// What one line of the body holds.
 pub(in crate::io) trait Item: Copy + Default + Zeroable + Send + Sync {

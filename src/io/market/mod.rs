@@ -3,7 +3,7 @@
 //! Reading has three steps that can be used apart: [`header`] reads up to the size line, [`item`]
 //! parses any run of whole lines after it, and [`body`] does that for a whole stream in parallel.
 
-mod body;
+pub(super) mod body;
 mod header;
 mod item;
 pub(super) mod write;
@@ -11,12 +11,11 @@ pub(super) mod write;
 use std::io::Read;
 
 pub(super) use body::Run;
-pub(super) use header::{Header, Symmetry, has_banner};
-pub(super) use item::Entry;
+pub(super) use header::{Format, Header, Symmetry, has_banner};
+pub(crate) use item::Entry;
 
 use super::Result;
 use super::lines::Lines;
-use header::Format;
 
 /// A file that has been parsed and checked against its header.
 pub(super) struct Contents {

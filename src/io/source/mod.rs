@@ -66,6 +66,16 @@ impl std::fmt::Debug for Source<'_> {
     }
 }
 
+/// The text of a file, if that is its bytes as they are: not compressed, archived or in UTF-16.
+#[cfg(feature = "mpi")]
+pub(super) fn plain_text(mut file: &File) -> Option<impl Read> {
+    use std::io::Seek;
+    let raw = Stream::new(Box::new(file)).ok()?;
+    file.rewind().ok()?;
+    let text = compression::decompress(Box::new(file)).and_then(Stream::into_text).ok()?;
+    (text.head == raw.head && !text.is_archive()).then(|| text.into_reader())
+}
+
 /// Bytes whose start can be looked at before they are read.
 pub(super) struct Stream<'a> {
     head: Vec<u8>,

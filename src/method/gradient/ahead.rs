@@ -72,10 +72,12 @@ impl Driver<'_, '_, '_> {
         if taken % 2 == 1 {
             self.rungs.swap(0, 1);
         }
-        self.ladder.unreduced = None;
         self.monitor.count_products(taken);
-        for (&alpha, sums) in steps.iter().zip(sums).take(taken) {
-            let [mu @ .., plain, row_scaled] = ranks.sums(sums);
+        for (&alpha, [m0, m1, m2, plain, row_scaled]) in steps.iter().zip(sums).take(taken) {
+            let [late_plain, late_scaled] = self.unrecorded_squares();
+            let [mu @ .., plain, row_scaled, late_plain, late_scaled] =
+                ranks.sums([m0, m1, m2, plain, row_scaled, late_plain, late_scaled]);
+            self.record_late([late_plain, late_scaled]);
             self.monitor.curvature(mu[0], mu[1])?;
             self.k += 1;
             self.rule.step(&Moments::new(self.k, &mu[..self.needs.count()]));

@@ -25,15 +25,13 @@ pub(super) struct State {
     /// The rungs below this one are up to date.
     current: usize,
     peak: f64,
-    /// This rank's part of the last residual norms, which joins the next reduction.
-    pub unreduced: Option<[f64; 2]>,
 }
 
 impl State {
     pub(super) fn new(needs: Needs, preconditioned: bool) -> Self {
         let (len, stride) =
             if preconditioned { (needs.count() + 1, 2) } else { (needs.count() / 2 + 1, 1) };
-        Self { len, stride, current: 1, peak: 0.0, unreduced: None }
+        Self { len, stride, current: 1, peak: 0.0 }
     }
 }
 
@@ -42,21 +40,22 @@ impl Driver<'_, '_, '_> {
         self.settle();
         let System { a, gauge, ranks, .. } = self.system;
         let State { len, stride, .. } = self.ladder;
-        let (mu, zz, late_squares) = loop {
+        let (mu, zz) = loop {
             let carried = self.ladder.current > 1;
             let [m0, m1, m2, m3, m4, zz] = self.climb();
-            let [plain, row_scaled] = self.ladder.unreduced.unwrap_or([f64::NAN; 2]);
+            let [plain, row_scaled] = self.unrecorded_squares();
             let [mu @ .., zz, plain, row_scaled] =
                 ranks.sums([m0, m1, m2, m3, m4, zz, plain, row_scaled]);
+            if self.record_late([plain, row_scaled]) {
+                self.check()?;
+            }
             // Carried rungs may be wrong by rounding, so they are no evidence against A or M.
             if !carried || mu[0] > 0.0 && mu[1] > 0.0 {
-                break (mu, zz, [plain, row_scaled]);
+                break (mu, zz);
             }
             self.ladder.current = 1;
         };
-        if late_squares[0] != 0.0 {
-            check_preconditioner(mu[0])?;
-        }
+        check_preconditioner(mu[0])?;
         self.monitor.curvature(zz, mu[1])?;
         self.k += 1;
         let moments = Moments::new(self.k, &mu[..self.needs.count()]);
@@ -82,9 +81,11 @@ impl Driver<'_, '_, '_> {
         } else {
             (len - stride, ladder.peak)
         };
-        // Across ranks the stop test runs one step late, and so needs no reduction of its own.
-        ladder.unreduced = Some(squares);
-        self.monitor.record(alpha, if ranks.is_distributed() { late_squares } else { squares });
+        if ranks.is_distributed() && self.monitor.steps_allowed() > 1 {
+            self.unrecorded = Some((alpha, squares));
+        } else {
+            self.monitor.record(alpha, ranks.sums(squares));
+        }
         Ok(())
     }
 

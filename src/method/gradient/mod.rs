@@ -26,6 +26,9 @@ struct Driver<'a, 'm, 'w> {
     rungs: [&'w mut [f64]; MAX_RUNGS],
     /// x lacks a step of this length along the previous residual, which is in `rungs[1]`.
     owed: Option<f64>,
+    /// Across ranks: the last step, and this rank's part of the residual norms after it. Those join
+    /// the next reduction, so the stop test needs none of its own.
+    unrecorded: Option<(f64, [f64; 2])>,
     ladder: ladder::State,
 }
 
@@ -40,7 +43,18 @@ pub(crate) fn run(
     let ([x, rungs @ ..], wavefront) =
         work.vectors_and_wavefront::<{ 1 + MAX_RUNGS }>(1 + ladder.len);
     let one_sweep_will_do = ladder.len == 2;
-    let mut driver = Driver { system, monitor, rule, needs, k: 0, x, rungs, owed: None, ladder };
+    let mut driver = Driver {
+        system,
+        monitor,
+        rule,
+        needs,
+        k: 0,
+        x,
+        rungs,
+        owed: None,
+        unrecorded: None,
+        ladder,
+    };
 
     let mut iterate = || -> Result<Infallible, Stop> {
         loop {
@@ -52,8 +66,9 @@ pub(crate) fn run(
                 0 => driver.measured_step()?,
                 known => driver.known_steps(&steps[..known], wavefront)?,
             }
-            let owed = driver.owed.map(|alpha| (alpha, &*driver.rungs[1]));
-            driver.monitor.check(Lagging { x: driver.x, owed })?;
+            if driver.unrecorded.is_none() {
+                driver.check()?;
+            }
         }
     };
     let Err(stop) = iterate();
@@ -66,6 +81,20 @@ fn is_step(alpha: &f64) -> bool {
 }
 
 impl Driver<'_, '_, '_> {
+    fn check(&mut self) -> Result<(), Stop> {
+        let owed = self.owed.map(|alpha| (alpha, &*self.rungs[1]));
+        self.monitor.check(Lagging { x: self.x, owed })
+    }
+
+    fn unrecorded_squares(&self) -> [f64; 2] {
+        self.unrecorded.map_or([0.0; 2], |(_, squares)| squares)
+    }
+
+    /// Records the step that waited for these sums, and returns whether there was one.
+    fn record_late(&mut self, squares: [f64; 2]) -> bool {
+        self.unrecorded.take().map(|(alpha, _)| self.monitor.record(alpha, squares)).is_some()
+    }
+
     fn settle(&mut self) {
         let owed = self.owed.take().map(|alpha| (alpha, &*self.rungs[1]));
         Lagging { x: self.x, owed }.settle(self.system.a);

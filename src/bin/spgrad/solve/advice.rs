@@ -3,13 +3,18 @@
 use spgrad::{Method, Report, Status};
 
 /// `None` if the solve converged. `saved_as` names the file that holds the best x.
-pub fn advice(report: &Report, rtol: f64, saved_as: Option<String>) -> Option<String> {
+pub fn advice(
+    report: &Report,
+    rtol: f64,
+    ranks: usize,
+    saved_as: Option<String>,
+) -> Option<String> {
     let cause = report.advice()?;
     let resume = match saved_as {
         Some(name) => format!("--x0 {name} resumes from the best x"),
         None => "-o FILE would keep the best x, for --x0 FILE to resume from".into(),
     };
-    let flags = flags_to_try(report, rtol).join(", or ");
+    let flags = flags_to_try(report, rtol, ranks).join(", or ");
     Some(match report.status() {
         Status::Interrupted => resume,
         Status::MaxIterations | Status::MaxTime => format!("{cause} (try {flags}); {resume}"),
@@ -18,7 +23,7 @@ pub fn advice(report: &Report, rtol: f64, saved_as: Option<String>) -> Option<St
     })
 }
 
-fn flags_to_try(report: &Report, rtol: f64) -> Vec<String> {
+fn flags_to_try(report: &Report, rtol: f64, ranks: usize) -> Vec<String> {
     let iterative = report.method() != Method::Cholesky.name();
     let weak = iterative && matches!(report.preconditioner(), "none" | "jacobi" | "ic");
     let status = report.status();
@@ -34,7 +39,7 @@ fn flags_to_try(report: &Report, rtol: f64) -> Vec<String> {
         (status == Status::IndefinitePreconditioner, "--precond jacobi"),
         (stagnated && attainable, &format!("--rtol 1e{power}")),
         (cut_short && weak, "--precond amg"),
-        ((cut_short || stagnated) && iterative, "--method cholesky"),
+        ((cut_short || stagnated) && iterative && ranks == 1, "--method cholesky"),
         (report.notes().iter().any(|note| note.contains("row-scaled")), "--no-row-scaled-test"),
     ];
     candidates.iter().filter(|(apt, _)| *apt).map(|(_, flag)| flag.to_string()).collect()

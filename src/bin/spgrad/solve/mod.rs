@@ -1,12 +1,14 @@
 //! `spgrad solve`: load, run, save and print, each as a step of its own.
 
 mod advice;
+#[cfg(feature = "mpi")]
+pub mod ranks;
 mod summary;
 
 use std::path::PathBuf;
 use std::slice;
 
-use spgrad::{Error, MethodSpec, Precond, Report};
+use spgrad::{Error, LinearOperator, MethodSpec, Precond, Report};
 
 use crate::failure::Failure;
 use crate::flags::{Reading, Stopping, Vectors};
@@ -69,11 +71,14 @@ struct Solved {
     reports: Vec<Report>,
 }
 
+impl Solved {
+    fn exit(&self) -> Exit {
+        if self.reports.iter().all(run::converged) { Exit::Success } else { Exit::NotConverged }
+    }
+}
+
 pub fn main(args: &Args) -> Result<Exit, Failure> {
-    args.vectors.check(slice::from_ref(&args.matrix))?;
-    let mut outputs = Outputs::sparing(args.vectors.precious().chain([&args.matrix]))
-        .reserving_stdout("--json", args.json);
-    let files = outputs.open_results(&args.output, &args.history, &args.plot)?;
+    let (outputs, files) = open_outputs(args)?;
     let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol)?);
 
     watch.stage(format!("reading {}", text::name(&args.matrix)));
@@ -82,19 +87,43 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let solved = solve(args, &system, start, &watch)
         .map_err(|error| Failure::of_matrix(&args.matrix, error))?;
     drop(watch);
+    let system = system.without_matrix();
     pool.install(|| save(files, &system, &solved))?;
+    report(args, &outputs, &system, &solved)?;
+    Ok(solved.exit())
+}
 
-    let summary = Summary::new(args, &system, &solved);
+/// Finds every fault in the names of files before the work starts.
+fn open_outputs(args: &Args) -> Result<(Outputs, Files), Failure> {
+    args.vectors.check(slice::from_ref(&args.matrix))?;
+    let mut outputs = Outputs::sparing(args.vectors.precious().chain([&args.matrix]))
+        .reserving_stdout("--json", args.json);
+    let files = outputs.open_results(&args.output, &args.history, &args.plot)?;
+    Ok((outputs, files))
+}
+
+fn report(
+    args: &Args,
+    outputs: &Outputs,
+    system: &System<()>,
+    solved: &Solved,
+) -> Result<(), Failure> {
+    let summary = Summary::new(args, system, solved);
     if args.json {
         console::print_json(&summary.to_json())?;
     } else {
         outputs.print(&summary.to_text())?;
     }
     summary.messages().for_each(console::say);
-    Ok(if solved.reports.iter().all(run::converged) { Exit::Success } else { Exit::NotConverged })
+    Ok(())
 }
 
-fn solve(args: &Args, system: &System, start: Start, watch: &Watch) -> Result<Solved, Error> {
+fn solve(
+    args: &Args,
+    system: &System<impl LinearOperator>,
+    start: Start,
+    watch: &Watch,
+) -> Result<Solved, Error> {
     let Start { mut x, hint } = start;
     watch.stage("setting up");
     let mut solver = hint
@@ -114,7 +143,7 @@ fn solve(args: &Args, system: &System, start: Start, watch: &Watch) -> Result<So
     Ok(Solved { x, reports })
 }
 
-fn save(files: Files, system: &System, solved: &Solved) -> Result<(), Failure> {
+fn save(files: Files, system: &System<()>, solved: &Solved) -> Result<(), Failure> {
     let runs = || (1..).zip(&solved.reports);
     outputs::save_columns(files.x, &solved.x)?;
     outputs::save(files.history, |file| {

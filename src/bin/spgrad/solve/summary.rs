@@ -15,7 +15,7 @@ const LARGE_ERROR: f64 = 1e-2;
 
 pub(super) struct Summary<'a> {
     args: &'a Args,
-    system: &'a System,
+    system: &'a System<()>,
     reports: &'a [Report],
     /// The column that fared worst: a failure if there is one, and then the largest residual.
     worst: &'a Report,
@@ -25,7 +25,7 @@ pub(super) struct Summary<'a> {
 }
 
 impl<'a> Summary<'a> {
-    pub fn new(args: &'a Args, system: &'a System, solved: &'a Solved) -> Self {
+    pub fn new(args: &'a Args, system: &'a System<()>, solved: &'a Solved) -> Self {
         let reports = &solved.reports[..];
         let last = &reports[reports.len() - 1];
         let gravity = |report: &Report| {
@@ -70,7 +70,7 @@ impl<'a> Summary<'a> {
     }
 
     fn advice(&self) -> Option<String> {
-        advice(self.worst, self.args.stopping.rtol, self.saved_as())
+        advice(self.worst, self.args.stopping.rtol, self.system.extent.ranks, self.saved_as())
     }
 
     fn saved_as(&self) -> Option<String> {
@@ -98,6 +98,7 @@ impl<'a> Summary<'a> {
             "condition_estimate": self.condition(),
             "setup_seconds": last.setup_time().as_secs_f64(),
             "solve_seconds": self.total::<Duration>(Report::solve_time).as_secs_f64(),
+            "ranks": self.system.extent.ranks,
             "threads": last.threads(),
             "storage": last.storage(),
             "bytes_per_iteration": last.bytes_per_iteration(),
@@ -121,7 +122,10 @@ impl<'a> Summary<'a> {
         let mut lines = system.describe().to_vec();
         let (method, precond) = (last.method(), last.preconditioner());
         let with = if precond == "none" { String::new() } else { format!(" with {precond}") };
-        let threads = text::counted(last.threads(), "thread");
+        let threads = match (system.extent.ranks, text::counted(last.threads(), "thread")) {
+            (1, threads) => threads,
+            (ranks, threads) => format!("{} of {threads}", text::counted(ranks, "rank")),
+        };
         lines.push(("method", format!("{method}{with} ({} storage, {threads})", last.storage())));
         lines.extend(last.choice().map(|choice| ("choice", choice.to_owned())));
 
