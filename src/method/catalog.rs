@@ -111,7 +111,7 @@ catalog! {
     Ss2, "ss2", MONOTONE, "c shortened at every odd step", [parameter("gamma", "0.75", RELAXATION)];
     Rand, "rand", MONOTONE, "c times a seeded random factor in (0, 2)", [parameter("seed", "0", Kind::Whole(0, u32::MAX))];
     New1a, "new1a", MONOTONE, "aligns g with the lowest eigenvector, then takes c", [LAMBDA_MIN, parameter("tau", "0.1", FRACTION), EPSILON];
-    New1b, "new1b", MONOTONE, "as new1a, with the Rayleigh quotient for the eigenvalue", [parameter("tau", "0.5", FRACTION), EPSILON];
+    New1b, "new1b", MONOTONE, "as new1a, with the Rayleigh quotient for the eigenvalue", [parameter("tau", "0.4", FRACTION), EPSILON];
     Abbmin, "abbmin", !MONOTONE, "the least recent bb2 step until g is aligned, then bb1", [parameter("tau", "0.8", FRACTION), parameter("memory", "10", COUNT)];
     Bbq, "bbq", !MONOTONE, "adaptive Barzilai-Borwein with two-dimensional termination", [parameter("tau", "0.2", FRACTION), parameter("gamma", "1.02", Kind::Between(1.0, 10.0))];
     Sdc, "sdc", !MONOTONE, "eight c, then one Yuan step six times", [parameter("cauchy", "8", COUNT), parameter("repeat", "6", COUNT)];

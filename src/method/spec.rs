@@ -94,6 +94,16 @@ impl MethodSpec {
         Ok(self)
     }
 
+    /// A fresh copy of the step rule, to wrap in a rule of your own or to drive yourself.
+    ///
+    /// `None` if the method is not a gradient rule, or needs an eigenvalue that is not set.
+    pub fn rule(&self) -> Option<Box<dyn StepRule>> {
+        match self.algorithm(Units { operator: 1.0, product: 1.0, spectrum: None }) {
+            Ok(Algorithm::Gradient(rule)) if !self.needs_spectrum() => Some(rule),
+            _ => None,
+        }
+    }
+
     fn text(&self, key: &str) -> Option<&str> {
         let set = self.settings.iter().map(|(name, value)| (*name, value.as_str()));
         let defaults =

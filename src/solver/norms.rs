@@ -49,13 +49,17 @@ impl Ruler<'_> {
             let (v, block) = (&v[rows.clone()], &mut [0.0; BLOCK][..rows.len()]);
             combine(block, v, move |_, v| unit * v);
             let plain = norm(block);
-            let row_scaled =
-                diagonal.map_or(0.0, |diagonal| {
-                    combine_two(block, v, &diagonal[rows], move |_, v, d| {
+            let row_scaled = diagonal.map_or(0.0, |diagonal| {
+                combine_two(
+                    block,
+                    v,
+                    &diagonal[rows],
+                    move |_, v, d| {
                         if d == 0.0 { 0.0 } else { v / d }
-                    });
-                    norm(block)
-                });
+                    },
+                );
+                norm(block)
+            });
             [plain, row_scaled].map(|norm| if norm.is_nan() { f64::INFINITY } else { norm })
         };
         let own = self.partition.fold((), of_block, f64::hypot);

@@ -89,9 +89,10 @@ fn a_matrix_that_does_not_coarsen_is_only_smoothed() {
 }
 
 #[test]
-fn a_network_whose_coarse_levels_tend_to_fill_in_needs_few_iterations() {
+fn a_network_whose_coarse_levels_would_fill_in_ends_the_hierarchy_early() {
     let report = run(amg(), &shifted(&network(20_000, 8), 0.01));
     assert!(report.iterations() <= 25, "{report}");
+    assert!(report.notes().iter().any(|note| note.contains("level 1") && note.contains("fill in")));
 }
 
 #[test]

@@ -76,7 +76,7 @@ impl Textbook {
                 Ss2 if k % 2 == 1 => 0.75 * c,
                 Rand => 2.0 * random.f64() * c,
                 New1a => self.aligning(a, &g, self.spectrum.0, 0.1).unwrap_or(c),
-                New1b => self.aligning(a, &g, 1.0 / c, 0.5).filter(|&s| s < 2.0 * c).unwrap_or(c),
+                New1b => self.aligning(a, &g, 1.0 / c, 0.4).filter(|&s| s < 2.0 * c).unwrap_or(c),
                 Abbmin if k > 1 && bb(0).1 / bb(0).0 < 0.8 => {
                     (0..10.min(k - 1)).map(|back| bb(back).1).fold(f64::MAX, f64::min)
                 }

@@ -7,6 +7,12 @@ use crate::kernel::simd::vectorized;
 
 /// A coarse level may have this many times the entries of the level above it.
 const MAX_GROWTH: f64 = 2.0;
+/// If merging nodes leaves this share of their edges, the graph has no geometry to coarsen along.
+const MAX_SURVIVING: f64 = 0.65;
+/// How often the product may pass through A, on average.
+const MAX_VISITS: usize = 40;
+/// A level with fewer entries is cheap, however it fills in.
+const HARMLESS: usize = 50_000;
 
 /// A sparse row being summed, in dense arrays that are cleared as the row is read.
 struct Accumulator<V> {
@@ -108,12 +114,23 @@ pub(super) fn product<const K: usize>(
         Worker { r, a, p, ra, rap, current: None, blocks: Vec::new() }
     };
     let (mut sampler, sample) = (worker(), (0..count).step_by(count / SAMPLES + 1));
-    let mut lengths: Vec<_> = sample.map(|aggregate| sampler.blocks(aggregate).len()).collect();
+    let measure = |aggregate| {
+        let merged: usize = r.columns(aggregate).iter().map(|&i| a.span(i as usize).len()).sum();
+        (K * K * sampler.blocks(aggregate).len(), merged)
+    };
+    let mut sample: Vec<_> = sample.map(measure).collect();
     drop(sampler);
     // The median, because one dense row says little about the rest.
-    lengths.sort_unstable();
-    let entries = lengths[lengths.len() / 2] * count * K * K;
-    if entries as f64 > MAX_GROWTH * a.nnz() as f64 + 1e5 {
+    sample.sort_unstable();
+    let (length, merged) = sample[sample.len() / 2];
+    let entries = length * count;
+    let fills_in = match one_each {
+        true => length as f64 > MAX_SURVIVING * merged as f64,
+        false => entries as f64 > MAX_GROWTH * a.nnz() as f64,
+    };
+    // Hubs escape a sample, so their cost is counted exactly.
+    let visits = || (0..a.height()).map(|i| p.span(i).len() * a.span(i).len()).sum::<usize>();
+    if a.nnz() > HARMLESS && (fills_in || !one_each && visits() > MAX_VISITS * a.nnz()) {
         return None;
     }
     Some(Ragged::build(count * K, [entries, 4 * a.nnz()], || {

@@ -10,6 +10,9 @@ use crate::sparse::Rows;
 /// A coupling below this share of its row's strongest is left out of the smoothing.
 const WEAK: f64 = 0.1;
 
+/// A hub's row may list an aggregate twice, rather than be searched in full for each entry.
+const SEARCHED: usize = 64;
+
 /// T, with at most one entry in a row.
 pub(super) struct Tentative<const K: usize> {
     /// Each row's aggregate.
@@ -86,7 +89,7 @@ pub(super) fn smoothed<const K: usize>(
                 }
                 let weight = if own { 1.0 - omega } else { damping * value };
                 let term = tentative[j as usize].map(|t| weight * t);
-                match row.iter_mut().rev().find(|entry| entry.0 == label) {
+                match row.iter_mut().rev().take(SEARCHED).find(|entry| entry.0 == label) {
                     Some(entry) => (0..K).for_each(|k| entry.1[k] += term[k]),
                     None => row.push((label, term)),
                 }

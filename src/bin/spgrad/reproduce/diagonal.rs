@@ -1,9 +1,9 @@
 //! The three papers that count iterations on random diagonal problems.
 
-use spgrad::operator::Diagonal;
-use spgrad::{Error, MethodSpec, Precond, Solver, gallery};
+use spgrad::{Error, MethodSpec, gallery};
 
 use super::published::{self, Row};
+use super::quadratic::{Quadratic, Route};
 use super::table::{Cell, Table};
 
 pub struct Experiment {
@@ -60,7 +60,7 @@ pub const ISG: Experiment = Experiment {
         "bb2",
         "am:start=mg",
         "yuan-a",
-        "new1a:epsilon=1e-8",
+        "new1a:epsilon=1e-8,lambda_min=1",
         "new1b:epsilon=1e-8",
     ],
     rows: published::ISG,
@@ -72,7 +72,7 @@ pub const ISG: Experiment = Experiment {
 };
 
 impl Experiment {
-    pub fn rerun(&self, seed: u32, gtol: f64) -> Result<Table, Error> {
+    pub fn rerun(&self, seed: u32, gtol: f64, route: Route) -> Result<Table, Error> {
         let methods: Vec<MethodSpec> =
             self.methods.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;
         let mut rows = Vec::new();
@@ -81,7 +81,10 @@ impl Experiment {
             let problems = (first..first + self.runs).map(|seed| self.problem(n, condition, seed));
             let problems: Vec<_> = problems.collect::<Result<_, _>>()?;
             let cells = methods.iter().zip(counts).map(|(method, &paper)| {
-                let runs = problems.iter().map(|(a, b)| iterations(method, a, b, gtol));
+                let runs = problems.iter().map(|problem| match route {
+                    Route::Papers => problem.steps_as_published(method, gtol),
+                    Route::Solver => problem.steps_of_solver(method, gtol),
+                });
                 Ok(Cell { ours: self.average.of(runs.collect::<Result<_, Error>>()?), paper })
             });
             rows.push((format!("n={n} κ={condition}"), cells.collect::<Result<_, Error>>()?));
@@ -94,29 +97,17 @@ impl Experiment {
             name: self.name.into(),
             source: self.source.into(),
             setting: format!("Iterations to ‖g‖ ≤ {gtol:e}, {average} of {} runs.", self.runs),
-            columns: self.methods.iter().map(|&name| name.into()).collect(),
+            columns: self.methods.iter().map(|name| name.replace(",lambda_min=1", "")).collect(),
             rows,
         })
     }
 
-    fn problem(&self, n: usize, condition: f64, seed: u64) -> Result<(Diagonal, Vec<f64>), Error> {
+    fn problem(&self, n: usize, condition: f64, seed: u64) -> Result<Quadratic, Error> {
         let problem = gallery::diagonal(n, condition, seed)?;
         let drawn = |value: f64| if self.whole { value.round() } else { value };
         let hessian: Vec<_> =
             problem.a.data().iter().map(|&s| self.hessian_factor * drawn(s)).collect();
-        let b = hessian.iter().zip(problem.x).map(|(h, x)| h * drawn(x)).collect();
-        Ok((Diagonal::new(hessian), b))
-    }
-}
-
-/// The steps to ‖g‖ ≤ `gtol` by the papers' plain test, or NaN if the run does not get there.
-fn iterations(method: &MethodSpec, a: &Diagonal, b: &[f64], gtol: f64) -> Result<f64, Error> {
-    let options = Solver::builder().method(method.clone()).precond(Precond::None).threads(1);
-    let mut solver = options.rtol(0.0).atol(gtol).row_scaled_test(false).build(a)?;
-    match solver.solve(b, &mut vec![0.0; b.len()]) {
-        Ok(report) => Ok(report.iterations() as f64),
-        Err(Error::NotConverged(_)) => Ok(f64::NAN),
-        Err(error) => Err(error),
+        Ok(Quadratic { hessian, solution: problem.x.into_iter().map(drawn).collect() })
     }
 }
 
@@ -140,14 +131,19 @@ mod tests {
     #[test]
     fn yuans_table_is_met_for_100_and_1000_unknowns_up_to_a_condition_of_1000() {
         let parts = [&published::Y06[12..15], &published::Y06[16..19]];
-        let tables = parts.map(|rows| Experiment { rows, ..Y06 }.rerun(0, 1e-8).unwrap());
-        let (agreeing, all) = tally(tables.iter().flat_map(Table::cells));
-        assert!(all == 36 && 10 * agreeing >= 9 * all, "{}{}", tables[0], tables[1]);
+        for route in [Route::Papers, Route::Solver] {
+            let tables =
+                parts.map(|rows| Experiment { rows, ..Y06 }.rerun(0, 1e-8, route).unwrap());
+            let (agreeing, all) = tally(tables.iter().flat_map(Table::cells));
+            assert!(all == 36 && 10 * agreeing >= 9 * all, "{}{}", tables[0], tables[1]);
+        }
     }
 
     #[test]
     fn a_run_that_cannot_finish_shows_as_missing() {
-        let table = Experiment { rows: &published::Y06[12..13], ..Y06 }.rerun(0, 1e-300).unwrap();
+        let table = Experiment { rows: &published::Y06[12..13], ..Y06 }
+            .rerun(0, 1e-300, Route::Solver)
+            .unwrap();
         assert!(table.cells().any(|cell| cell.to_string().starts_with("*-/")), "{table}");
     }
 }

@@ -4,12 +4,14 @@ mod armijo;
 mod balance;
 mod diagonal;
 mod published;
+mod quadratic;
 mod table;
 
 use serde_json::{Value, json};
 
 use crate::console;
 use crate::failure::Failure;
+use quadratic::Route;
 use table::Table;
 
 const EXAMPLES: &str = "\
@@ -34,6 +36,10 @@ pub struct Args {
     /// Stop the diagonal problems of y06, s15 and isg at this gradient norm
     #[arg(long, default_value = "1e-8", value_parser = positive)]
     gtol: f64,
+    /// Run those problems through the solver, which updates g by a recurrence, instead of
+    /// evaluating g at every step
+    #[arg(long)]
+    recurrence: bool,
     /// Print the tables as JSON
     #[arg(long)]
     json: bool,
@@ -70,10 +76,11 @@ pub fn main(args: &Args) -> Result<(), Failure> {
 }
 
 fn rerun(paper: Paper, args: &Args) -> Result<Vec<Table>, Failure> {
+    let route = if args.recurrence { Route::Solver } else { Route::Papers };
     Ok(match paper {
-        Paper::Y06 => vec![diagonal::Y06.rerun(args.seed, args.gtol)?],
-        Paper::S15 => vec![diagonal::S15.rerun(args.seed, args.gtol)?],
-        Paper::Isg => vec![diagonal::ISG.rerun(args.seed, args.gtol)?],
+        Paper::Y06 => vec![diagonal::Y06.rerun(args.seed, args.gtol, route)?],
+        Paper::S15 => vec![diagonal::S15.rerun(args.seed, args.gtol, route)?],
+        Paper::Isg => vec![diagonal::ISG.rerun(args.seed, args.gtol, route)?],
         Paper::Fa => armijo::rerun()?,
         Paper::Y08 => vec![balance::rerun(args.seed)?],
         Paper::All => {
