@@ -199,7 +199,7 @@ impl Report {
 
     /// The most threads that the solver may use.
     pub fn threads(&self) -> usize {
-        self.threads
+        if self.threads == 0 { crate::kernel::team::default_threads() } else { self.threads }
     }
 
     /// The storage format: `stencil`, `diagonals`, `blocks`, `sliced`, `tiles` or `matrix-free`.

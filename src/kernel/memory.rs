@@ -7,17 +7,17 @@ use bytemuck::Zeroable;
 
 const CACHE_LINE: usize = 64;
 
-/// `len` zeros. Pages are touched on first use, by whichever thread writes them.
+/// `len` zeros, all of which are about to be written.
 pub(crate) fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
     let values = bytemuck::allocation::zeroed_vec(len);
-    advise_huge_pages(&values);
+    advise(&values, true);
     values
 }
 
 /// An empty vector with room for `len` items.
 pub(crate) fn with_capacity<T>(len: usize) -> Vec<T> {
     let values = Vec::with_capacity(len);
-    advise_huge_pages(&values);
+    advise(&values, false);
     values
 }
 
@@ -38,21 +38,25 @@ pub(crate) fn has_room_for(bytes: u64) -> bool {
     bytes <= ALWAYS_AVAILABLE || bytes <= available() && usize::try_from(bytes).is_ok_and(reserve)
 }
 
-/// Page faults would otherwise cost as much as filling the array.
+/// Page faults would otherwise cost as much as filling the array. A large one gets huge pages,
+/// and a middling one that `will_fill` gets all its pages in one call.
 #[cfg(target_os = "linux")]
-fn advise_huge_pages<T>(values: &Vec<T>) {
+fn advise<T>(values: &Vec<T>, will_fill: bool) {
+    const PAGE: usize = 4 << 10;
     const HUGE_PAGE: usize = 2 << 20;
-    let address = values.as_ptr() as usize;
-    let start = address.next_multiple_of(HUGE_PAGE);
-    let end = (address + values.capacity() * size_of::<T>()) / HUGE_PAGE * HUGE_PAGE;
-    if start < end {
-        // SAFETY: the range lies inside the allocation, and the advice leaves its contents alone.
-        unsafe { libc::madvise(start as *mut _, end - start, libc::MADV_HUGEPAGE) };
-    }
+    let (address, bytes) = (values.as_ptr() as usize, values.capacity() * size_of::<T>());
+    let whole_pages = |page: usize| address.next_multiple_of(page)..(address + bytes) / page * page;
+    let (range, advice) = match whole_pages(HUGE_PAGE) {
+        huge if !huge.is_empty() => (huge, libc::MADV_HUGEPAGE),
+        _ if will_fill && bytes >= 16 * PAGE => (whole_pages(PAGE), libc::MADV_POPULATE_WRITE),
+        _ => return,
+    };
+    // SAFETY: the range lies inside the allocation, and neither advice changes its contents.
+    unsafe { libc::madvise(range.start as *mut _, range.len(), advice) };
 }
 
 #[cfg(not(target_os = "linux"))]
-fn advise_huge_pages<T>(_: &Vec<T>) {}
+fn advise<T>(_: &Vec<T>, _: bool) {}
 
 /// Asks for the cache line of `values[index]`, which need not exist.
 #[inline(always)]

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
+use super::simd::vectorized;
 use super::team;
 
 /// Entries that are worth a task of their own.
@@ -63,7 +64,10 @@ pub(crate) fn tabulate<T: bytemuck::Zeroable + Send>(
     let ranges = shares(len, entries);
     let pieces = split(&mut values, ranges.iter().map(Range::len));
     map(ranges.into_iter().zip(pieces), |(range, piece)| {
-        range.zip(piece).for_each(|(index, value)| *value = item(index));
+        let item = &item;
+        vectorized!(without gathers: for (index, value) in range.zip(piece) {
+            *value = item(index);
+        });
     });
     values
 }

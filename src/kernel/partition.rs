@@ -29,7 +29,9 @@ impl Partition {
     pub(crate) fn weighted(len: usize, entries_before: impl Fn(usize) -> usize) -> Self {
         let work = |row| entries_before(row) + ROW_WORK * row;
         let total = work(len);
-        let wanted = 1 << (total / GRAIN).clamp(1, MAX_CHUNKS).ilog2();
+        // Two threads gain nothing on less, because the vectors move between their caches.
+        let wanted =
+            if total < 4 * GRAIN { 1 } else { 1 << (total / GRAIN).min(MAX_CHUNKS).ilog2() };
         let (mut bounds, mut chunks) = ([0; MAX_CHUNKS + 1], 1);
         for row in (BLOCK..len).step_by(BLOCK) {
             let nearest = work((row + BLOCK / 2).min(len));

@@ -10,7 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -26,6 +26,7 @@ thread_local! {
 }
 
 pub(crate) struct Team {
+    /// Zero stands for [`default_threads`], which is not looked up until it matters.
     threads: usize,
     worked_alone: Duration,
     pool: Option<ThreadPool>,
@@ -47,9 +48,13 @@ impl Team {
         result.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
+    fn threads(&self) -> usize {
+        if self.threads == 0 { default_threads() } else { self.threads }
+    }
+
     fn pool(&mut self) -> Option<&ThreadPool> {
         if self.pool.is_none() {
-            self.pool = ThreadPoolBuilder::new().num_threads(self.threads).build().ok();
+            self.pool = ThreadPoolBuilder::new().num_threads(self.threads()).build().ok();
             if self.pool.is_none() {
                 self.threads = 1;
             }
@@ -58,7 +63,7 @@ impl Team {
     }
 
     fn hire(&mut self) {
-        let board = Arc::new(Board::new(self.threads));
+        let board = Arc::new(Board::new(self.threads()));
         let Some(pool) = self.pool() else { return };
         for seat in 1..board.queues.len() {
             let board = Arc::clone(&board);
@@ -77,7 +82,7 @@ impl Team {
     fn run(&mut self, tasks: usize, task: Task) {
         let mut next = 0;
         while self.board.is_none() && next < tasks {
-            if self.threads == 1 {
+            if self.threads == 1 || self.worked_alone >= PATIENCE && self.threads() == 1 {
                 return (next..tasks).for_each(task);
             }
             if self.worked_alone >= PATIENCE {
@@ -114,10 +119,21 @@ pub(crate) fn run(tasks: usize, task: Task) {
     });
 }
 
+/// The physical cores, or fewer if this process may not use them all.
+pub(crate) fn default_threads() -> usize {
+    static CORES: OnceLock<usize> = OnceLock::new();
+    *CORES.get_or_init(|| {
+        // Counting physical cores takes longer than a small solve, and is needless without SMT.
+        let no_smt =
+            std::fs::read("/sys/devices/system/cpu/smt/active").is_ok_and(|flag| flag == b"0\n");
+        if no_smt { num_cpus::get() } else { num_cpus::get_physical().min(num_cpus::get()) }
+    })
+}
+
 /// How many threads [`run`] may use. Results must never depend on it.
 pub(crate) fn threads() -> usize {
     CURRENT.with(|current| match current.try_borrow().as_deref() {
-        Ok(Some(team)) => team.threads,
+        Ok(Some(team)) => team.threads(),
         Ok(None) => rayon::current_num_threads(),
         Err(_) => 1,
     })

@@ -205,7 +205,7 @@ impl<'r, 'a> Advisor<'r, 'a> {
     fn review_preconditioner(&mut self, trend: Trend) -> bool {
         let Trend { steps, distance, rate, .. } = trend;
         // A few steps without headway, as when the residual first rises, prove little.
-        let mut remaining = (distance / rate).min(cost::FORESIGHT * steps as f64);
+        let mut remaining = (cost::SLOWING * distance / rate).min(cost::FORESIGHT * steps as f64);
         let own = [cost::steps_to_cross(self.working, distance), cost::least_upgrade(self.working)];
         let [to_cross, least_upgrade] = self.ranks.maxima(own);
         if self.present == Precond::Jacobi {

@@ -211,7 +211,7 @@ impl<'a> SolverBuilder<'a> {
             }
         }
         options.threads = match options.threads {
-            0 => ranks.cores().unwrap_or_else(default_threads),
+            0 => ranks.cores().unwrap_or(0),
             threads @ ..=MAX_THREADS => threads,
             threads => {
                 return invalid(format!("threads must be at most {MAX_THREADS}, not {threads}"));
@@ -262,10 +262,4 @@ impl<'a> SolverBuilder<'a> {
             setup_time: start.elapsed(),
         })
     }
-}
-
-/// The physical cores, or fewer if this process may not use them all.
-fn default_threads() -> usize {
-    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
-    *CORES.get_or_init(|| num_cpus::get_physical().min(num_cpus::get()))
 }

@@ -11,6 +11,8 @@ use crate::method::catalog::Method;
 use crate::precond::cholesky::Analysis;
 use crate::sparse::survey::Signs;
 
+/// The early rate of convergence flatters, by about this factor.
+pub(super) const SLOWING: f64 = 1.4;
 /// The remaining steps are never put at more than this many times those already taken.
 pub(super) const FORESIGHT: f64 = 8.0;
 /// An iteration that moves more bytes than this is bound by main memory.

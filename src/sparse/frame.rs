@@ -7,8 +7,7 @@ use std::ops::Range;
 
 use super::Rows;
 use super::ordering::Permutation;
-use crate::kernel::memory::prefetch;
-use crate::kernel::parallel;
+use crate::kernel::memory::{self, prefetch};
 use crate::kernel::partition::Partition;
 use crate::kernel::ragged::Ragged;
 use crate::kernel::simd::vectorized;
@@ -43,10 +42,15 @@ impl Frame {
         let odd_exponent = largest.to_bits() >> 52 & 1 == 1;
         let factor = largest.signum() * if odd_exponent { 1.0 } else { 0.5 };
         let mut frame = Self { order, scale: None, factor };
-        frame.scale = Some(parallel::tabulate(diagonal.len(), 4 * diagonal.len(), |i| {
-            let entry = factor * diagonal[frame.original(i)];
-            if entry > 0.0 { entry.sqrt().recip() } else { 0.0 }
-        }));
+        let mut scale = memory::zeroed(diagonal.len());
+        Partition::uniform(diagonal.len(), 0).update(&mut scale[..], |rows, scale| {
+            rows.zip(&mut *scale)
+                .for_each(|(i, entry)| *entry = factor * diagonal[frame.original(i)]);
+            vectorized!(for entry in scale {
+                *entry = if *entry > 0.0 { entry.sqrt().recip() } else { 0.0 };
+            });
+        });
+        frame.scale = Some(scale);
         frame
     }
 

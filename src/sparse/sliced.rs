@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use bytemuck::Zeroable;
+
 use super::{Footprint, MainDiagonal, Rows, Stored};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::{BLOCK, Partition};
@@ -118,23 +120,44 @@ impl<T: Real> Section<T> {
         block.indices = if block.is_narrow() { self.narrow.len() } else { self.wide.len() };
         for pieces in staged.sorted.as_chunks::<LANES>().0 {
             self.slices.push(Slice { rows: pieces.map(|piece| piece.row), width: pieces[0].len });
-            for k in 0..pieces[0].len {
-                let (mut columns, mut values) = ([0; LANES], [T::ZERO; LANES]);
-                for (lane, piece) in
-                    pieces.iter().enumerate().take_while(|(_, piece)| k < piece.len)
-                {
-                    let (column, value) = staged.entries[piece.start + usize::from(k)];
-                    (columns[lane], values[lane]) = (column - low, T::of(value));
-                }
-                self.values.push(values);
-                match block.is_narrow() {
-                    true => self.narrow.push(columns.map(|column| column as u16)),
-                    false => self.wide.push(columns),
+            let width = pieces[0].len.into();
+            let (values, entries) = (grow(&mut self.values, width), &staged.entries);
+            match block.is_narrow() {
+                true => interleave(entries, pieces, values, grow(&mut self.narrow, width), |j| {
+                    (j - low) as u16
+                }),
+                false => {
+                    interleave(entries, pieces, values, grow(&mut self.wide, width), |j| j - low)
                 }
             }
         }
         block.values.end = self.values.len();
         block
+    }
+}
+
+/// Appends `by` zeros and returns them.
+fn grow<T: Zeroable + Copy>(array: &mut Vec<T>, by: usize) -> &mut [T] {
+    let start = array.len();
+    array.resize(start + by, T::zeroed());
+    &mut array[start..]
+}
+
+/// Writes each piece down its lane.
+fn interleave<T: Real, I>(
+    entries: &[(u32, f64)],
+    pieces: &[Piece; LANES],
+    values: &mut [[T; LANES]],
+    indices: &mut [[I; LANES]],
+    index: impl Fn(u32) -> I,
+) {
+    for (lane, piece) in pieces.iter().enumerate() {
+        let places = values.iter_mut().zip(&mut *indices);
+        for (&(column, value), (values, indices)) in
+            entries[piece.start..][..piece.len.into()].iter().zip(places)
+        {
+            (values[lane], indices[lane]) = (T::of(value), index(column));
+        }
     }
 }
 

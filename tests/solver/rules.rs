@@ -267,3 +267,14 @@ fn a_diverging_rule_fails_and_leaves_x_no_worse_than_the_start() {
     assert!(![Status::Converged, Status::NotPositiveDefinite].contains(&report.status()));
     assert!(residual(&a, &b, &x) <= 1.0 && report.iterations() < 5000, "{report}");
 }
+
+#[test]
+fn new1b_by_default_never_settles_into_the_zigzag_of_steepest_descent() {
+    let a = super::problems::poisson(&[32, 32]);
+    for seed in 0..12 {
+        let b = super::problems::random_vector(1024, seed);
+        let steps =
+            |method| super::attempt(super::with(method, Precond::None), &a, &b).1.iterations();
+        assert!(2 * steps(Method::New1b) < steps(Method::Sd), "seed {seed}");
+    }
+}
