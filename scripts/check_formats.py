@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Checks that spgrad reads each Matrix Market file in a folder to SciPy's values, or rightly refuses it.
+"""Checks that spgrad reads each Matrix Market file to SciPy's values, or rightly refuses it.
 
 usage: check_formats.py CONVERT FOLDER...
 
@@ -11,11 +11,10 @@ import io
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import scipy.io  # type: ignore[import-untyped]
-import scipy.sparse  # type: ignore[import-untyped]
+import scipy.io
+import scipy.sparse
 
 
 def as_matrix(data: bytes) -> bytes:
@@ -31,7 +30,7 @@ def as_matrix(data: bytes) -> bytes:
     return b"\n".join([banner, *map(b" ".join, rows), b""])
 
 
-def expected(path: Path) -> Any:
+def expected(path: Path) -> scipy.sparse.csr_array | None:
     """SciPy's matrix, or None if the file is not a real and finite one."""
     source: Path | io.BytesIO = path
     if path.suffix != ".bz2":
@@ -48,7 +47,7 @@ def expected(path: Path) -> Any:
     return matrix if is_real else None
 
 
-def convert(program: str, path: Path, *length: str) -> tuple[Any, str]:
+def convert(program: str, path: Path, *length: str) -> tuple[scipy.sparse.csr_array | None, str]:
     """spgrad's matrix, or None and its message."""
     command = [program, str(path), "-", *length]
     done = subprocess.run(command, capture_output=True, timeout=60, check=False)
@@ -58,7 +57,7 @@ def convert(program: str, path: Path, *length: str) -> tuple[Any, str]:
     return scipy.sparse.csr_array(scipy.io.mmread(io.BytesIO(done.stdout))), ""
 
 
-def is_same(got: Any, want: Any) -> bool:
+def is_same(got: scipy.sparse.csr_array | None, want: scipy.sparse.csr_array) -> bool:
     return got is not None and got.shape == want.shape and (got != want).nnz == 0
 
 

@@ -9,8 +9,10 @@ pub(crate) enum Stop {
     Reached,
     /// The residual has made no headway for long.
     Stalled,
-    /// Going on from the true residual should be faster, perhaps with another preconditioner.
-    Restart,
+    /// A spike has left errors in the recurrence that are best removed now.
+    Drifted,
+    /// The automatic choice has something better.
+    Switch,
     /// A limit or a breakdown, which stands unless the true residual says otherwise.
     Halt(Status),
 }

@@ -228,8 +228,11 @@ impl Monitor for Round<'_, '_, '_> {
         if steps - gained_at > self.patience.max(3 * gained_at) {
             return Err(Stop::Stalled);
         }
-        if self.has_drifted() || self.advisor_wants_switch() {
-            return Err(Stop::Restart);
+        if self.has_drifted() {
+            return Err(Stop::Drifted);
+        }
+        if self.advisor_wants_switch() {
+            return Err(Stop::Switch);
         }
         if self.should_save() {
             self.save(iterate);

@@ -138,9 +138,10 @@ impl Run<'_, '_, '_> {
             let gained = self.target.merit(self.norms) < 0.5 * before;
 
             verdict = match ending.stop {
-                Stop::Restart => None,
+                Stop::Switch => None,
+                Stop::Drifted if gained => None,
                 Stop::Reached if !finite => Some(Status::NotFinite),
-                Stop::Reached => {
+                Stop::Reached | Stop::Drifted => {
                     // A round that ends at once, on a few huge rows, says nothing about rounding.
                     refining =
                         self.core.working.gauge.row_scaled.is_some() || !self.fails_on_rows();

@@ -1,9 +1,11 @@
 //! The V-cycle. It smooths alike before and after, so it is a symmetric operator.
 
+use std::ops::Range;
+
 use super::dense::Dense;
 use super::{Bottom, smoother};
 use crate::kernel::memory::Buffer;
-use crate::kernel::vector::{combine, combine_two};
+use crate::kernel::vector::{combine, combine_two, largest, normalizer};
 use crate::operator::product::Product;
 use crate::precond::Preconditioner;
 use crate::sparse::{Sliced, Stored};
@@ -101,9 +103,27 @@ impl Amg {
 impl Preconditioner for Amg {
     fn apply(&mut self, r: &[f64], z: &mut [f64]) {
         let level = &mut self.finest;
-        level.a.partition().update(&mut *level.b, |rows, b| combine(b, &r[rows], |_, r| r as f32));
+        if let Some(dense) = &mut level.dense {
+            return dense.solve(r, z);
+        }
+        let mut narrow = |unit: f64| {
+            let block = |rows: Range<usize>, b: &mut [f32]| {
+                combine(b, &r[rows.clone()], move |_, r| (unit * r) as f32);
+                [largest(&r[rows])]
+            };
+            level.a.partition().fold(&mut *level.b, block, f64::max)[0]
+        };
+        // Beside penalty rows a residual falls by more orders than single precision has.
+        let (size, mut unit) = (narrow(1.0), 1.0);
+        if !(1e-15..1e15).contains(&size) {
+            unit = normalizer(size);
+            narrow(unit);
+        }
         level.cycle(&mut self.coarser);
-        let x = &*level.x;
-        level.a.partition().update(z, |rows, z| combine(z, &x[rows], |_, x| x.into()));
+        let (x, undo) = (&*level.x, unit.recip());
+        level
+            .a
+            .partition()
+            .update(z, |rows, z| combine(z, &x[rows], move |_, x| undo * f64::from(x)));
     }
 }

@@ -1,5 +1,6 @@
 //! The coarsest level: a dense LDLᵀ that skips the null directions of a singular matrix.
 
+use crate::kernel::pack::Real;
 use crate::kernel::ragged::Ragged;
 use crate::kernel::vector::{axpy, dot};
 
@@ -33,16 +34,16 @@ impl Dense {
         Self { factor, work: vec![0.0; n] }
     }
 
-    pub(super) fn solve(&mut self, b: &[f32], x: &mut [f32]) {
+    pub(super) fn solve<T: Real>(&mut self, b: &[T], x: &mut [T]) {
         let (n, y) = (b.len(), &mut self.work);
         let column = |k: usize| &self.factor[k * n + k..(k + 1) * n];
-        y.iter_mut().zip(b).for_each(|(y, &b)| *y = b.into());
+        y.iter_mut().zip(b).for_each(|(y, &b)| *y = b.widen());
         for k in 0..n {
             axpy(-y[k], &column(k)[1..], &mut y[k + 1..]);
         }
         for k in (0..n).rev() {
             y[k] = y[k] * column(k)[0] - dot(&column(k)[1..], &y[k + 1..]);
-            x[k] = y[k] as f32;
+            x[k] = T::of(y[k]);
         }
     }
 }
