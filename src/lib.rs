@@ -63,3 +63,7 @@ pub fn solve(a: impl LinearOperator, b: &[f64]) -> Result<Solution, Error> {
     let report = Solver::builder().build(a)?.solve(b, &mut x)?;
     Ok(Solution { x, report })
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

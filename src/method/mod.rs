@@ -17,7 +17,6 @@ pub(crate) mod stop;
 
 use crate::kernel::memory::Buffer;
 use crate::kernel::vector::axpy;
-use crate::kernel::wavefront::Wavefront;
 use crate::operator::product::Product;
 use crate::operator::ranks::Ranks;
 use crate::precond::Preconditioner;
@@ -34,35 +33,23 @@ pub(crate) struct System<'a, 'm> {
 }
 
 /// A method's vectors. On entry the first, x, is zero and the second holds the right-hand side.
-#[derive(Default)]
 pub(crate) struct Workspace {
     len: usize,
     vectors: Vec<Buffer<f64>>,
-    wavefront: Option<Wavefront>,
 }
 
 impl Workspace {
     pub(crate) fn new(len: usize) -> Self {
-        Self { len, ..Self::default() }
+        Self { len, vectors: Vec::new() }
     }
 
     /// The first `count` vectors, then empty slices.
     pub(crate) fn vectors<const N: usize>(&mut self, count: usize) -> [&mut [f64]; N] {
-        self.vectors_and_wavefront(count).0
-    }
-
-    fn vectors_and_wavefront<const N: usize>(
-        &mut self,
-        count: usize,
-    ) -> ([&mut [f64]; N], &mut Option<Wavefront>) {
         while self.vectors.len() < count {
             self.vectors.push(Buffer::new(self.len));
         }
         let mut vectors = self.vectors[..count].iter_mut();
-        (
-            std::array::from_fn(|_| vectors.next().map_or(&mut [][..], |vector| vector)),
-            &mut self.wavefront,
-        )
+        std::array::from_fn(|_| vectors.next().map_or(&mut [][..], |vector| vector))
     }
 
     pub(crate) fn swap(&mut self, i: usize, j: usize) {

@@ -91,8 +91,10 @@ fn a_matrix_that_does_not_coarsen_is_only_smoothed() {
 #[test]
 fn a_network_whose_coarse_levels_would_fill_in_ends_the_hierarchy_early() {
     assert!(run(amg(), &shifted(&network(20_000, 8), 0.01)).iterations() <= 25);
-    // With more edges, merging nodes no longer thins the graph.
-    let report = run(amg(), &shifted(&network(20_000, 14), 0.01));
+    // Varied weights make the aggregates small, and merging those does not thin a random graph.
+    let (n, mut random) = (20_000, fastrand::Rng::with_seed(1));
+    let edges = (0..6 * n).map(|k| (k % n, (k + random.usize(1..n)) % n, 0.1 + random.f64()));
+    let report = run(amg(), &shifted(&super::problems::laplacian(n, edges), 0.01));
     assert!(report.iterations() <= 25, "{report}");
     assert!(report.notes().iter().any(|note| note.contains("level 1") && note.contains("fill in")));
 }

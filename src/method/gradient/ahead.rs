@@ -14,13 +14,21 @@ use crate::method::{Stop, System};
 /// With fewer rows the vectors stay in cache anyway.
 const MIN_WAVEFRONT_ROWS: usize = 100_000;
 
+/// How many steps can share a sweep: each needs a band's width of room, several times over.
+fn depth(len: usize, reach: usize) -> usize {
+    len / (8 * reach.max(1))
+}
+
+/// The means to take several steps at once, if this system allows and repays that.
+pub(super) fn wavefront(System { a, m, ranks, .. }: &System) -> Option<Wavefront> {
+    let (len, reach) = (a.partition().len(), a.by_rows()?.reach());
+    let repays = len >= MIN_WAVEFRONT_ROWS && depth(len, reach) > 1;
+    (repays && m.is_none() && !ranks.is_distributed()).then(|| Wavefront::new(len, reach))
+}
+
 impl Driver<'_, '_, '_> {
     /// Takes the first of `steps`, and more of them if the operator's band is narrow enough.
-    pub(super) fn known_steps(
-        &mut self,
-        steps: &[f64],
-        wavefront: &mut Option<Wavefront>,
-    ) -> Result<(), Stop> {
+    pub(super) fn known_steps(&mut self, steps: &[f64]) -> Result<(), Stop> {
         let System { a, gauge, ranks, .. } = self.system;
         let (len, owed) = (self.x.len(), self.owed);
         let [r, next, ..] = &mut self.rungs;
@@ -49,12 +57,8 @@ impl Driver<'_, '_, '_> {
                 by_rows.product(rows.clone(), r, next);
                 finish(alpha, rows, own, next)
             };
-            if len >= MIN_WAVEFRONT_ROWS && !ranks.is_distributed() {
-                taken = steps.len().min(len / (8 * by_rows.reach().max(1))).max(1);
-            }
-            if taken > 1 {
-                let wavefront =
-                    wavefront.get_or_insert_with(|| Wavefront::new(len, by_rows.reach()));
+            if let Some(wavefront) = self.wavefront.as_mut().filter(|_| steps.len() > 1) {
+                taken = steps.len().min(depth(len, by_rows.reach()));
                 sums = wavefront.run(taken, [r, next], self.x, step);
             } else {
                 let r = Window::from(&**r);

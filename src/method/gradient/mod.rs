@@ -11,7 +11,7 @@ use std::convert::Infallible;
 
 use super::step::{Needs, StepRule};
 use super::{Lagging, Monitor, Stop, System, Workspace};
-use crate::kernel::wavefront::MAX_STAGES;
+use crate::kernel::wavefront::{MAX_STAGES, Wavefront};
 use ladder::MAX_RUNGS;
 
 struct Driver<'a, 'm, 'w> {
@@ -30,6 +30,7 @@ struct Driver<'a, 'm, 'w> {
     /// the next reduction, so the stop test needs none of its own.
     unrecorded: Option<(f64, [f64; 2])>,
     ladder: ladder::State,
+    wavefront: Option<Wavefront>,
 }
 
 pub(crate) fn run(
@@ -40,10 +41,10 @@ pub(crate) fn run(
 ) -> Stop {
     let needs = rule.needs();
     let ladder = ladder::State::new(needs, system.m.is_some());
-    let ([x, rungs @ ..], wavefront) =
-        work.vectors_and_wavefront::<{ 1 + MAX_RUNGS }>(1 + ladder.len);
+    let [x, rungs @ ..] = work.vectors::<{ 1 + MAX_RUNGS }>(1 + ladder.len);
     let one_sweep_will_do = ladder.len == 2;
     let mut driver = Driver {
+        wavefront: ahead::wavefront(&system),
         system,
         monitor,
         rule,
@@ -64,7 +65,7 @@ pub(crate) fn run(
             let planned = (0..allowed).map_while(|ahead| driver.rule.plan(ahead).filter(is_step));
             match planned.zip(&mut steps).map(|(alpha, slot)| *slot = alpha).count() {
                 0 => driver.measured_step()?,
-                known => driver.known_steps(&steps[..known], wavefront)?,
+                known => driver.known_steps(&steps[..known])?,
             }
             if driver.unrecorded.is_none() {
                 driver.check()?;
