@@ -205,21 +205,27 @@ impl<'r, 'a> Advisor<'r, 'a> {
     fn review_preconditioner(&mut self, trend: Trend) -> bool {
         let Trend { steps, distance, rate, .. } = trend;
         // A few steps without headway, as when the residual first rises, prove little.
-        let mut remaining = (cost::SLOWING * distance / rate).min(cost::FORESIGHT * steps as f64);
-        let own = [cost::steps_to_cross(self.working, distance), cost::least_upgrade(self.working)];
-        let [to_cross, least_upgrade] = self.ranks.maxima(own);
+        let slowing = if self.planner.gradient == Gradient::Running { 1.0 } else { cost::SLOWING };
+        let mut remaining = (slowing * distance / rate).min(cost::FORESIGHT * steps as f64);
+        let working = self.working;
+        let own = [
+            cost::steps_to_cross(working, distance),
+            cost::least_upgrade(working),
+            cost::scatter_penalty(working),
+        ];
+        let [to_cross, least_upgrade, penalty] = self.ranks.maxima(own);
         if self.present == Precond::Jacobi {
             remaining = remaining.max(to_cross - steps as f64);
         }
         let earlier = self.planner.spent[0];
-        let budget = remaining * self.step_work + earlier;
+        let budget = (remaining * self.step_work + earlier) / penalty;
         if budget < least_upgrade {
             return false;
         }
         let present = self.present;
         self.upgrade(
             budget,
-            match earlier > budget / 2.0 {
+            match earlier > remaining * self.step_work {
                 true => format!("{present} has cost more than that over the solves so far"),
                 false => format!(
                     "after {steps} iterations, {present} looked set to need {remaining:.0} more"

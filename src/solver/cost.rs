@@ -11,7 +11,7 @@ use crate::method::catalog::Method;
 use crate::precond::cholesky::Analysis;
 use crate::sparse::survey::Signs;
 
-/// The early rate of convergence flatters, by about this factor.
+/// The early rate of CG flatters, by about this factor.
 pub(super) const SLOWING: f64 = 1.4;
 /// The remaining steps are never put at more than this many times those already taken.
 pub(super) const FORESIGHT: f64 = 8.0;
@@ -75,6 +75,12 @@ pub(super) fn substitution(analysis: &Analysis) -> f64 {
     12.0 * analysis.entries
 }
 
+/// How much dearer any stronger preconditioner is on a graph with no narrow band, where every
+/// access misses the cache and factors fill in.
+pub(super) fn scatter_penalty(working: &Working) -> f64 {
+    if working.stored.as_ref().is_some_and(|a| a.footprint().name == "tiles") { 4.0 } else { 1.0 }
+}
+
 /// No stronger preconditioner can be set up for less.
 pub(super) fn least_upgrade(working: &Working) -> f64 {
     60.0 * working.nnz as f64
@@ -122,7 +128,7 @@ impl Character {
     /// The set-up and a cycle, for each entry, and the number of cycles.
     fn amg_figures(self) -> (f64, f64, f64) {
         match (self.block, self.diffusive) {
-            (1, true) => (120.0, 6.0, 15.0),
+            (1, true) => (160.0, 6.0, 15.0),
             (1, false) => (220.0, 8.0, 50.0),
             _ => (90.0, 3.0, 45.0),
         }
@@ -130,7 +136,11 @@ impl Character {
 
     /// By how much multigrid must look cheaper than a factorisation to be preferred.
     pub(super) fn amg_risk(self) -> f64 {
-        if self.diffusive { 1.0 } else { 3.0 }
+        match (self.diffusive, self.block) {
+            (true, _) => 1.0,
+            (false, 1) => 3.0,
+            (false, _) => 1.5,
+        }
     }
 
     /// What is left of factoring and solving: a guess before the analysis, a count after it.

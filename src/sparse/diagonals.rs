@@ -275,7 +275,7 @@ impl<T: Real> Stored<T> for Diagonals<T> {
             Values::Bands(bands) => Footprint {
                 name: "diagonals",
                 bytes: size_of_val(&**bands),
-                work: 0.3 * places as f64,
+                work: 0.55 * places as f64,
             },
             Values::Tables(_) => {
                 Footprint { name: "stencil", bytes: 2 * places / LANES, work: 0.15 * places as f64 }

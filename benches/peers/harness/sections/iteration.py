@@ -10,7 +10,7 @@ from ..systems import System
 from ..tables import Ratio, Target, speed_cell, time_cell
 from .base import Bench, Section
 
-ITERATIONS = 60
+ITERATIONS = 150
 REPEATS = 2
 
 
