@@ -1,8 +1,8 @@
 //! What the automatic choice expects things to cost.
 //!
 //! The unit is one entry of a product in the general storage format. The constants are rounded
-//! from timings of meshes, structures and circuits; a factor of two in any of them changes a
-//! decision only where the alternatives are close.
+//! from timings of meshes, structures and circuits. After changing one, run the benchmark's
+//! `auto` section.
 
 use super::auto::Trend;
 use super::preconditioning::Source;
