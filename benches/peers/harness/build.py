@@ -74,9 +74,11 @@ def digest(sources: Iterable[Path], settings: object) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
 
-def cargo_build(folder: Path, name: str, options: list[str], env: dict[str, str]) -> Path:
+def cargo_build(
+    folder: Path, name: str, options: list[str], env: dict[str, str], kind: str = "--bin"
+) -> Path:
     note(f"building {name}")
-    manifest = ["--manifest-path", str(folder / "Cargo.toml"), "--bin", name]
+    manifest = ["--manifest-path", str(folder / "Cargo.toml"), kind, name]
     command = ["cargo", "build", "--release", "--message-format=json-render-diagnostics"]
     messages = map(json.loads, require([*command, *manifest, *options], env).splitlines())
     return Path(next(message["executable"] for message in messages if message.get("executable")))
@@ -92,7 +94,8 @@ def faer_driver(work: Path) -> Path:
     program = work / f"faer-{digest([*folder.glob('Cargo.*'), *folder.glob('src/*')], ())}"
     if not program.exists():
         options = ["--locked", "--target-dir", str(work / "faer-target")]
-        built = cargo_build(folder, "faer-peer", options, {"RUSTFLAGS": "-C target-cpu=native"})
+        native = {"RUSTFLAGS": "-C target-cpu=native"}
+        built = cargo_build(folder, "faer-peer", options, native, "--example")
         shutil.copy(built, program)
     return program
 
