@@ -41,7 +41,8 @@ impl Reading {
 
     /// The threads for files. A solver has its own.
     pub fn pool(&self) -> Result<ThreadPool, Failure> {
-        ThreadPoolBuilder::new().num_threads(self.threads()).build().map_err(no_threads)
+        let threads = if self.threads() == 0 { num_cpus::get() } else { self.threads() };
+        ThreadPoolBuilder::new().num_threads(threads).build().map_err(no_threads)
     }
 
     /// Makes those threads rayon's global pool, with another default for their number.

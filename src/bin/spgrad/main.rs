@@ -6,6 +6,7 @@ mod csv;
 mod failure;
 mod flags;
 mod generate;
+mod heap;
 mod history;
 mod info;
 mod launch;
@@ -72,6 +73,7 @@ enum Exit {
 }
 
 fn main() -> ExitCode {
+    heap::tune();
     match launch::rank() {
         None => alone(Cli::try_parse()),
         Some(rank) => {

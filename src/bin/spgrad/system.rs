@@ -158,7 +158,7 @@ impl<A: LinearOperator> System<A> {
                 (vec![image(&a, &exact)], Origin::Generated)
             }
         };
-        let x = x.unwrap_or_else(|| b.iter().map(|_| vec![0.0; a.dim()]).collect());
+        let x = x.unwrap_or_else(|| b.iter().map(|_| written_zeros(a.dim())).collect());
         (Self { path: path.to_owned(), a, extent, b, origin, read_time }, Start { x, hint })
     }
 }
@@ -264,4 +264,9 @@ fn read_coordinates(reader: &Reader, path: &Path, n: usize) -> Result<Columns, F
          for other unknowns than displacements, use --near-null-space",
         text::name(path)
     )))
+}
+
+/// A page that is first read and then written faults twice, and the solver starts by reading x.
+fn written_zeros(len: usize) -> Vec<f64> {
+    std::iter::repeat_n(std::hint::black_box(0.0), len).collect()
 }
