@@ -62,14 +62,14 @@ pub enum Error {
         found: usize,
     },
 
-    /// The Cholesky factor would not fit in memory, or would have 2³¹ entries or more.
+    /// The Cholesky factor would not fit in memory.
     #[error(
-        "the Cholesky factor needs about {:.1} GB, more than can be had; use CG with the amg or \
+        "the Cholesky factor needs at least {:.1} GB, more than can be had; use CG with the amg or \
          ic preconditioner", *.bytes as f64 / 1e9
     )]
     #[non_exhaustive]
     FactorTooLarge {
-        /// The predicted size.
+        /// Its size, at the least.
         bytes: u64,
     },
 

@@ -29,10 +29,11 @@ pub(crate) fn shares(len: usize, entries: usize) -> Vec<Range<usize>> {
     if entries > 10 * GRAIN {
         team::expect_long_tasks();
     }
-    let wanted = (entries / GRAIN).max(1);
-    let count = match wanted {
-        1 => 1,
-        _ => wanted.min(2 * team::threads()),
+    // Counting the cores takes a while, so a short loop does without.
+    let count = match entries / GRAIN {
+        0 | 1 => 1,
+        2..=4 => 2,
+        wanted => wanted.min(2 * team::threads()),
     };
     even_ranges(len, count)
 }

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 /// Work done alone before threads are started, so that a short solve never pays for them.
-const PATIENCE: Duration = Duration::from_micros(500);
+const PATIENCE: Duration = Duration::from_millis(2);
 const SPIN_BEFORE_PARKING: Duration = Duration::from_micros(400);
 
 type Task<'a> = &'a (dyn Fn(usize) + Sync);
@@ -52,31 +52,18 @@ impl Team {
         if self.threads == 0 { default_threads() } else { self.threads }
     }
 
-    fn pool(&mut self) -> Option<&ThreadPool> {
-        if self.pool.is_none() {
-            self.pool = ThreadPoolBuilder::new().num_threads(self.threads()).build().ok();
-            if self.pool.is_none() {
-                self.threads = 1;
-            }
-        }
-        self.pool.as_ref()
-    }
-
     fn hire(&mut self) {
         let board = Arc::new(Board::new(self.threads()));
-        let Some(pool) = self.pool() else { return };
+        let Ok(pool) = ThreadPoolBuilder::new().num_threads(self.threads() - 1).build() else {
+            self.threads = 1;
+            return;
+        };
         for seat in 1..board.queues.len() {
             let board = Arc::clone(&board);
-            pool.spawn(move || board.serve(seat));
+            // A loop inside a task stays on its thread, as it does on the caller's.
+            pool.spawn(move || Self::new(1).install(|| board.serve(seat)));
         }
-        self.board = Some(board);
-    }
-
-    fn dismiss(&mut self) {
-        if let Some(board) = self.board.take() {
-            board.closed.store(true, SeqCst);
-            board.wake();
-        }
+        (self.board, self.pool) = (Some(board), Some(pool));
     }
 
     fn run(&mut self, tasks: usize, task: Task) {
@@ -102,7 +89,10 @@ impl Team {
 
 impl Drop for Team {
     fn drop(&mut self) {
-        self.dismiss();
+        if let Some(board) = self.board.take() {
+            board.closed.store(true, SeqCst);
+            board.wake();
+        }
     }
 }
 
@@ -146,21 +136,6 @@ pub(crate) fn expect_long_tasks() {
             team.worked_alone = PATIENCE;
         }
     });
-}
-
-/// Lends the installed team's pool to code that calls rayon itself.
-pub(crate) fn on_pool<R: Send>(work: impl FnOnce() -> R + Send) -> R {
-    CURRENT.with(|current| {
-        let mut current = current.try_borrow_mut();
-        let pool = current.as_deref_mut().ok().and_then(Option::as_mut).and_then(|team| {
-            team.dismiss();
-            team.pool()
-        });
-        match pool {
-            Some(pool) => pool.install(work),
-            None => work(),
-        }
-    })
 }
 
 /// One thread's share of the tasks: the first in the low half, the end in the high half.
@@ -315,7 +290,6 @@ mod tests {
                 let both = std::sync::Barrier::new(2);
                 run(2, &|_| _ = both.wait());
                 std::thread::sleep(4 * SPIN_BEFORE_PARKING);
-                assert_eq!(on_pool(rayon::current_num_threads), 2);
             }
         });
     }

@@ -69,7 +69,7 @@ impl Planner {
     /// The untried preconditioner that should finish soonest, if that takes less than `budget`.
     fn cheapest(&mut self, source: Source, budget: f64) -> Option<Precond> {
         if self.character.is_none() {
-            self.analysis = self.analysis.take().or_else(|| source.thin_analysis().map(Arc::new));
+            self.analysis = self.analysis.take().or_else(|| source.thin_analysis());
         }
         let character = *self.character.get_or_insert_with(|| Character::of(source));
         let untried = |kind, cost| if self.tried.contains(&kind) { f64::INFINITY } else { cost };
@@ -78,7 +78,7 @@ impl Planner {
         // A factorisation is sure to work, and multigrid is not.
         let rival = amg * character.amg_risk();
         if self.analysis.is_none() && cholesky < budget.min(rival) {
-            self.analysis = source.triangle().and_then(|a| a.analyse()).ok().map(Arc::new);
+            self.analysis = source.analysis().ok();
             cholesky = self
                 .analysis
                 .as_deref()

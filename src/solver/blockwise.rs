@@ -50,7 +50,7 @@ pub(super) fn cheapest(
     let mut cholesky = agreed(Precond::Cholesky, factored(analysis.as_deref()));
     if cholesky < budget.min(ic).min(amg) {
         if analysis.is_none() && !is_empty {
-            *analysis = source.triangle().and_then(|a| a.analyse()).ok().map(Arc::new);
+            *analysis = source.analysis().ok();
         }
         let own = analysis.as_deref().map_or(f64::INFINITY, |known| factored(Some(known)));
         cholesky = agreed(Precond::Cholesky, own);

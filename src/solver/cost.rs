@@ -9,12 +9,13 @@ use super::preconditioning::Source;
 use super::working::Working;
 use crate::method::catalog::Method;
 use crate::precond::cholesky::Analysis;
+use crate::sparse::Format;
 use crate::sparse::survey::Signs;
 
 /// The early rate of CG flatters, by about this factor.
 pub(super) const SLOWING: f64 = 1.4;
 /// The remaining steps are never put at more than this many times those already taken.
-pub(super) const FORESIGHT: f64 = 8.0;
+pub(super) const FORESIGHT: f64 = 6.0;
 /// An iteration that moves more bytes than this is bound by main memory.
 const CACHE: usize = 32 << 20;
 
@@ -27,10 +28,7 @@ fn outgrows_cache(working: &Working) -> bool {
 /// Its steps cost well under half of CG's on a large grid. It needs about 1.7 times as many when
 /// the right-hand side is rough, which shows in a fast early fall, but 4 times when it is smooth.
 pub(super) fn favours_arcsine(working: &Working, trend: Trend) -> bool {
-    let on_grid = working
-        .stored
-        .as_ref()
-        .is_some_and(|a| matches!(a.footprint().name, "stencil" | "diagonals"));
+    let on_grid = matches!(working.format(), Some(Format::Stencil | Format::Diagonals));
     let rough = trend.covered > (trend.steps as f64).ln();
     on_grid
         && working.is_laplacian
@@ -72,13 +70,13 @@ pub(super) fn ic(source: Source) -> f64 {
 
 /// Applying a Cholesky factor once.
 pub(super) fn substitution(analysis: &Analysis) -> f64 {
-    12.0 * analysis.entries
+    6.0 * analysis.entries as f64
 }
 
 /// How much dearer any stronger preconditioner is on a graph with no narrow band, where every
 /// access misses the cache and factors fill in.
 pub(super) fn scatter_penalty(working: &Working) -> f64 {
-    if working.stored.as_ref().is_some_and(|a| a.footprint().name == "tiles") { 4.0 } else { 1.0 }
+    if working.format() == Some(Format::Tiles) { 4.0 } else { 1.0 }
 }
 
 /// No stronger preconditioner can be set up for less.
@@ -118,7 +116,8 @@ impl Character {
     /// Setting up multigrid and converging with it.
     pub(super) fn amg(self) -> f64 {
         let (set_up, cycle, cycles) = self.amg_figures();
-        self.entries * (set_up + cycle * cycles)
+        // The coarsest level is dense, whatever the size of the matrix.
+        1e6 + self.entries * (set_up + cycle * cycles)
     }
 
     pub(super) fn amg_cycle(self) -> f64 {
@@ -130,7 +129,11 @@ impl Character {
         match (self.block, self.diffusive) {
             (1, true) => (160.0, 6.0, 15.0),
             (1, false) => (220.0, 8.0, 50.0),
-            _ => (90.0, 3.0, 45.0),
+            // The coarse levels have a block for each pair of nodes, however sparse A's own are.
+            _ => {
+                let coarse = 1.0 + 20.0 * self.rows / self.entries.max(1.0);
+                (70.0 * coarse, 2.4 * coarse, 45.0)
+            }
         }
     }
 
@@ -147,10 +150,10 @@ impl Character {
     pub(super) fn cholesky(self, analysis: Option<&Analysis>) -> f64 {
         match analysis {
             None => {
-                (170.0 * self.entries + 2000.0 * self.rows)
-                    * (self.rows / 20_000.0).sqrt().clamp(0.5, 10.0)
+                let size = (self.entries + 10.0 * self.rows) / 800_000.0;
+                (60.0 * self.entries + 2000.0 * self.rows) * size.powf(0.6).clamp(1.0, 10.0)
             }
-            Some(known) => 200.0 * self.rows + 75.0 * known.entries + 0.15 * known.multiplications,
+            Some(known) => 1.5 * known.work,
         }
     }
 }

@@ -26,10 +26,8 @@ use crate::method::Workspace;
 use crate::method::catalog::Method;
 use crate::method::spec::MethodSpec;
 use crate::operator::LinearOperator;
-use crate::operator::ranks::Ranks;
 use crate::report::{Progress, Report, Solution, Status};
 use builder::Options;
-use norms::Ruler;
 use preconditioning::Preconditioning;
 use working::{Basis, Working};
 
@@ -154,14 +152,6 @@ impl Core<'_> {
     fn is_cg(&self) -> bool {
         self.options.rule.is_none()
             && matches!(self.method().method(), Method::Cg | Method::Cholesky)
-    }
-
-    fn ruler<'r>(&'r self, ranks: &'r dyn Ranks) -> Ruler<'r> {
-        Ruler {
-            partition: &self.working.partition,
-            diagonal: self.working.diagonal.as_deref(),
-            ranks,
-        }
     }
 
     /// The working M⁻¹A over the user's.

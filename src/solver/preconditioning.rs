@@ -12,7 +12,7 @@ use crate::operator::ranks::{Alone, Ranks};
 use crate::operator::{Csr, LinearOperator};
 use crate::precond::amg::modes::Hint;
 use crate::precond::amg::{Amg, Bottom};
-use crate::precond::cholesky::{Analysis, Cholesky, Triangle};
+use crate::precond::cholesky::{self, Analysis, Cholesky};
 use crate::precond::framed::Framed;
 use crate::precond::ic::Ic;
 use crate::precond::jacobi::Jacobi;
@@ -106,13 +106,19 @@ impl<'a> Source<'a> {
         Self { entries, frame: &working.frame, block: working.block, hint }
     }
 
-    pub(super) fn triangle(&self) -> Result<Triangle, Error> {
-        Triangle::new(&self.frame.rows(&self.entries.rows))
+    /// The analysis for Cholesky, if it can be had without a search for an ordering.
+    pub(super) fn thin_analysis(&self) -> Option<Arc<Analysis>> {
+        ordering::thin(&self.entries.rows).map(|order| self.analysis_in(order))
     }
 
-    /// The analysis for Cholesky, if it can be had at a glance.
-    pub(super) fn thin_analysis(&self) -> Option<Analysis> {
-        self.frame.order.is_none().then(|| Analysis::of_thin(&self.entries.rows))?
+    pub(super) fn analysis(&self) -> Result<Arc<Analysis>, Error> {
+        let searched = || Ok(self.analysis_in(cholesky::order(&self.entries.rows)?));
+        self.thin_analysis().map_or_else(searched, Ok)
+    }
+
+    fn analysis_in(&self, mut order: Vec<u32>) -> Arc<Analysis> {
+        order.iter_mut().for_each(|row| *row = self.frame.place(*row as usize) as u32);
+        Arc::new(Analysis::new(&self.frame.rows(&self.entries.rows), order))
     }
 
     /// `analysis` is used if present, and otherwise filled in by Cholesky.
@@ -151,14 +157,11 @@ impl<'a> Source<'a> {
                 stage.inner = Some(Box::new(amg));
             }
             Precond::Cholesky => {
-                let triangle = self.triangle()?;
                 let analysis = match analysis {
                     Some(known) => known,
-                    None => analysis.insert(Arc::new(
-                        self.thin_analysis().map_or_else(|| triangle.analyse(), Ok)?,
-                    )),
+                    None => analysis.insert(self.analysis()?),
                 };
-                let factor = Cholesky::new(triangle, analysis)?;
+                let factor = Cholesky::new(&self.frame.rows(&self.entries.rows), analysis)?;
                 stage.note = match factor.as_ref().map(Cholesky::shift) {
                     None => Some("the Cholesky factorisation met a negative pivot".into()),
                     Some(0.0) => None,

@@ -30,7 +30,7 @@ impl Run<'_, '_, '_> {
     fn enter(&mut self) -> [f64; 2] {
         let Core { work, working, .. } = &mut *self.core;
         let [correction, r, entered] = work.vectors(3);
-        let ruler = Ruler { partition: &working.partition, diagonal: None, ranks: self.ranks };
+        let ruler = working.ruler(self.ranks);
         let unit = normalizer(ruler.largest(r));
         let agree = |largest| self.ranks.maxima([largest])[0];
         let second_unit = working.frame.enter(&working.partition, r, unit, entered, agree);

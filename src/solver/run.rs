@@ -8,7 +8,7 @@ use std::time::Instant;
 use super::Core;
 use super::auto::Advisor;
 use super::monitor::{Callback, Log};
-use super::norms::{Norms, Ruler, Target};
+use super::norms::{Norms, Target};
 use super::poll::Poll;
 use super::preconditioning::Stage;
 use super::round::Ending;
@@ -46,7 +46,7 @@ pub(super) fn solve(
     };
     core.lanczos.clear();
     core.preconditioning.planner.begin_solve();
-    let Some(target) = Target::new(b, core.ruler(ranks), &core.options) else {
+    let Some(target) = Target::new(b, core.working.ruler(ranks), &core.options) else {
         x.fill(0.0);
         let norms = Norms { plain: 0.0, row_scaled: 0.0 };
         return Ok(summarize(
@@ -166,7 +166,7 @@ impl Run<'_, '_, '_> {
     }
 
     fn begin(&mut self) {
-        if self.core.ruler(self.ranks).largest(self.x) == 0.0 {
+        if self.core.working.ruler(self.ranks).largest(self.x) == 0.0 {
             let ([_, r], b) = (self.core.work.vectors(2), self.b);
             self.core.working.partition.update(r, |rows, r| r.copy_from_slice(&b[rows]));
         } else {
@@ -202,12 +202,7 @@ impl Run<'_, '_, '_> {
         self.a.apply(if candidate { third } else { self.x }, r);
         self.log.now.matvecs += 1;
         working.partition.update(&mut *r, |rows, r| combine(r, &b[rows], |ax, b| b - ax));
-        let ruler = Ruler {
-            partition: &working.partition,
-            diagonal: working.diagonal.as_deref(),
-            ranks: self.ranks,
-        };
-        self.target.measure(r, ruler)
+        self.target.measure(r, working.ruler(self.ranks))
     }
 
     /// Keeps the better of x and x plus the round's correction, with its true residual.
@@ -247,7 +242,7 @@ impl Run<'_, '_, '_> {
 
     /// The part of ‖b‖ in rows that A leaves empty, which no x can meet.
     fn load_on_empty_rows(&self) -> f64 {
-        let ruler = self.core.ruler(self.ranks);
+        let ruler = self.core.working.ruler(self.ranks);
         match ruler.diagonal {
             Some(diagonal)
                 if !self.target.is_met(self.norms) && self.ranks.any(diagonal.contains(&0.0)) =>

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::builder::Options;
+use super::norms::Ruler;
 use crate::error::Error;
 use crate::kernel::partition::Partition;
 use crate::kernel::vector::{normalizer, scale};
@@ -15,7 +16,7 @@ use crate::operator::{Csr, LinearOperator};
 use crate::precond::Precond;
 use crate::sparse::frame::Frame;
 use crate::sparse::survey::{Signs, Survey};
-use crate::sparse::{MainDiagonal, Stored, block_size, ordering, store};
+use crate::sparse::{Format, MainDiagonal, Stored, block_size, ordering, store};
 
 pub(super) struct Working {
     pub frame: Frame,
@@ -180,8 +181,19 @@ impl Working {
         self.partition.len()
     }
 
+    pub(super) fn format(&self) -> Option<Format> {
+        self.stored.as_ref().map(|stored| stored.footprint().format)
+    }
+
+    pub(super) fn ruler<'r>(&'r self, ranks: &'r dyn Ranks) -> Ruler<'r> {
+        Ruler { partition: &self.partition, diagonal: self.diagonal.as_deref(), ranks }
+    }
+
     /// Makes the gauge follow ‖D⁻¹r‖ too, or stop following it.
     pub(super) fn track_row_scaled(&mut self, on: bool, ranks: &dyn Ranks) {
+        if on == self.gauge.row_scaled.is_some() {
+            return;
+        }
         let (frame, diagonal) = (&self.frame, self.diagonal.as_ref().filter(|_| on));
         self.gauge.row_scaled = diagonal.map(|diagonal| {
             let weight = |i: usize| {

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::{PoisonError, RwLock};
 
-use super::{Footprint, MainDiagonal, Rows, Stored};
+use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::memory::{self, prefetch};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::Partition;
@@ -178,6 +178,6 @@ impl<T: Real, const B: usize> Stored<T> for Blocks<T, B> {
     fn footprint(&self) -> Footprint {
         let blocks: usize = self.parts.iter().map(|part| part.columns.len()).sum();
         let bytes = blocks * (B * B * size_of::<T>() + 4);
-        Footprint { name: "blocks", bytes, work: (blocks * B * B) as f64 }
+        Footprint { format: Format::Blocks, bytes, work: (blocks * B * B) as f64 }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Footprint, MainDiagonal, Rows, Stored};
+use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::memory::Buffer;
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::parallel;
@@ -125,7 +125,9 @@ impl<T: Real> Diagonals<T> {
             // The commonest stencils are unrolled, which lets the hardware follow each stream.
             match *self.terms {
                 [a, b, c, d] => interior!([a, b, c, d]),
+                [a, b, c, d, e] => interior!([a, b, c, d, e]),
                 [a, b, c, d, e, f] => interior!([a, b, c, d, e, f]),
+                [a, b, c, d, e, f, g] => interior!([a, b, c, d, e, f, g]),
                 _ => interior!(self.terms),
             }
         } else {
@@ -273,13 +275,15 @@ impl<T: Real> Stored<T> for Diagonals<T> {
         let places = self.terms.len() * self.partition.len();
         match &self.values {
             Values::Bands(bands) => Footprint {
-                name: "diagonals",
+                format: Format::Diagonals,
                 bytes: size_of_val(&**bands),
                 work: 0.55 * places as f64,
             },
-            Values::Tables(_) => {
-                Footprint { name: "stencil", bytes: 2 * places / LANES, work: 0.15 * places as f64 }
-            }
+            Values::Tables(_) => Footprint {
+                format: Format::Stencil,
+                bytes: 2 * places / LANES,
+                work: 0.15 * places as f64,
+            },
         }
     }
 }

@@ -153,6 +153,11 @@ impl Rows for Framed<'_> {
     }
 
     #[inline(always)]
+    fn length(&self, i: usize) -> usize {
+        self.a.length(self.frame.original(i))
+    }
+
+    #[inline(always)]
     fn scaled(&self, i: usize, j: usize, value: f64) -> f64 {
         self.frame.entry(i, j, value)
     }
@@ -163,14 +168,18 @@ impl Rows for Framed<'_> {
         let Some(order) = &frame.order else {
             return a.visit(i, visit);
         };
-        // The rows come from all over A, but which ones come next is known.
-        let (offsets, columns, values) = (&*a.offsets, &*a.columns, &*a.values);
-        let ahead = |by: usize| order.old_of_new[(i + by).min(a.height() - 1)] as usize;
-        prefetch(offsets, ahead(16));
-        let next = offsets[ahead(8)];
-        prefetch(columns, next);
-        prefetch(values, next);
-        prefetch(values, next + 7);
-        a.visit(ahead(0), |old, value| visit(order.new_of_old[old] as usize, value));
+        for &old in a.columns(order.old_of_new[(i + 3).min(a.height() - 1)] as usize) {
+            prefetch(&order.new_of_old, old as usize);
+        }
+        let renumbered = |old: usize, value| visit(order.new_of_old[old] as usize, value);
+        a.visit_in_order(&order.old_of_new, i, renumbered);
+    }
+
+    #[inline(always)]
+    fn visit_in_order(&self, order: &[u32], k: usize, visit: impl FnMut(usize, f64)) {
+        match self.frame.order {
+            None => self.a.visit_in_order(order, k, visit),
+            Some(_) => self.visit_unscaled(order[k] as usize, visit),
+        }
     }
 }

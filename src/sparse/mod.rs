@@ -15,6 +15,7 @@ mod tiles;
 pub(crate) use blocks::block_size;
 pub(crate) use sliced::Sliced;
 
+use crate::kernel::memory::prefetch;
 use crate::kernel::pack::Real;
 use crate::kernel::ragged::Ragged;
 use crate::operator::product::Product;
@@ -33,10 +34,23 @@ pub(crate) trait Rows: Sync {
 
     fn nnz(&self) -> usize;
 
+    /// How many entries row `i` has.
+    fn length(&self, i: usize) -> usize;
+
     /// Calls `visit(column, value)` on row `i`'s entries, in a fixed but arbitrary order.
     #[inline(always)]
     fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        self.visit_unscaled(i, |j, value| visit(j, self.scaled(i, j, value)));
+        self.visit_unscaled(
+            i,
+            #[inline(always)]
+            |j, value| visit(j, self.scaled(i, j, value)),
+        );
+    }
+
+    /// [`visit_unscaled`](Self::visit_unscaled) on row `order[k]`, in a walk through that order.
+    #[inline(always)]
+    fn visit_in_order(&self, order: &[u32], k: usize, visit: impl FnMut(usize, f64)) {
+        self.visit_unscaled(order[k] as usize, visit);
     }
 
     /// [`visit`](Self::visit), with values that have yet to pass through [`scaled`](Self::scaled).
@@ -58,8 +72,30 @@ impl Rows for Ragged<'_> {
     }
 
     #[inline(always)]
+    fn length(&self, i: usize) -> usize {
+        self.span(i).len()
+    }
+
+    #[inline(always)]
     fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        self.row(i).for_each(|(j, value)| visit(j as usize, value));
+        for (j, value) in self.row(i) {
+            visit(j as usize, value);
+        }
+    }
+
+    #[inline(always)]
+    fn visit_in_order(&self, order: &[u32], k: usize, visit: impl FnMut(usize, f64)) {
+        let (offsets, columns, values) = (&*self.offsets, &*self.columns, &*self.values);
+        let ahead = |by: usize| order[(k + by).min(order.len() - 1)] as usize;
+        prefetch(offsets, ahead(16));
+        let next = offsets[ahead(8)];
+        // Going by this row's length spares a branch that would wait for that row's offsets.
+        for line in 0..(self.span(order[k] as usize).len() / 16 + 1).min(4) {
+            prefetch(columns, next + 16 * line);
+            prefetch(values, next + 16 * line);
+            prefetch(values, next + 16 * line + 7);
+        }
+        self.visit_unscaled(order[k] as usize, visit);
     }
 }
 
@@ -70,10 +106,32 @@ pub(crate) enum MainDiagonal {
     Stored,
 }
 
+/// The storage formats, which `docs/architecture.md` compares.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Format {
+    Stencil,
+    Diagonals,
+    Blocks,
+    Tiles,
+    Sliced,
+}
+
+impl Format {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Stencil => "stencil",
+            Self::Diagonals => "diagonals",
+            Self::Blocks => "blocks",
+            Self::Tiles => "tiles",
+            Self::Sliced => "sliced",
+        }
+    }
+}
+
 /// What one product with a stored matrix costs.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Footprint {
-    pub name: &'static str,
+    pub format: Format,
     /// Bytes of the matrix that a product reads.
     pub bytes: usize,
     /// In units of one entry of a well-ordered matrix in the general format.

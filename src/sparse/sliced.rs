@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use bytemuck::Zeroable;
 
-use super::{Footprint, MainDiagonal, Rows, Stored};
+use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::{BLOCK, Partition};
 use crate::kernel::simd::vectorized;
@@ -68,6 +68,7 @@ struct Piece {
 #[derive(Default)]
 struct Staging {
     entries: Vec<(u32, f64)>,
+    columns: Range<usize>,
     pieces: Vec<Piece>,
     sorted: Vec<Piece>,
 }
@@ -75,23 +76,31 @@ struct Staging {
 impl Staging {
     /// Reads the rows, and leaves their pieces in `sorted`, longest first.
     fn load(&mut self, a: &impl Rows, rows: Range<usize>, main: MainDiagonal) {
-        self.entries.clear();
         self.pieces.clear();
+        let (mut end, mut low, mut high) = (0, u32::MAX, 0);
         for (row, i) in rows.enumerate() {
-            let (first, implied) =
-                (self.entries.len(), if main == MainDiagonal::Unit { i } else { usize::MAX });
-            a.visit(i, |j, value| {
-                self.entries.push((j as u32, value));
-                self.entries
-                    .truncate(self.entries.len() - usize::from(j == implied || value == 0.0));
-            });
-            let mut start = first;
-            while start < self.entries.len() {
-                let len = LONGEST_PIECE.min(self.entries.len() - start);
+            let (mut start, room) = (end, end + a.length(i));
+            if self.entries.len() < room {
+                self.entries.resize(2 * room, (0, 0.0));
+            }
+            let implied = if main == MainDiagonal::Unit { i } else { usize::MAX };
+            let entries = &mut self.entries[..];
+            a.visit(
+                i,
+                #[inline(always)]
+                |j, value| {
+                    entries[end] = (j as u32, value);
+                    end += usize::from((j != implied) & (value != 0.0));
+                    (low, high) = (low.min(j as u32), high.max(j as u32 + 1));
+                },
+            );
+            while start < end {
+                let len = LONGEST_PIECE.min(end - start);
                 self.pieces.push(Piece { start, len: len as u16, row: row as u16 });
                 start += len;
             }
         }
+        self.columns = if end == 0 { 0..0 } else { low as usize..high as usize };
         let mut next = [0; LONGEST_PIECE + 1];
         self.pieces.iter().for_each(|piece| next[usize::from(piece.len) - 1] += 1);
         (1..LONGEST_PIECE).rev().for_each(|len| next[len - 1] += next[len]);
@@ -107,15 +116,13 @@ impl Staging {
 
 impl<T: Real> Section<T> {
     fn append(&mut self, section: usize, staged: &Staging) -> Block {
-        let bounds =
-            |(low, high): (u32, u32), entry: &(u32, f64)| (low.min(entry.0), high.max(entry.0 + 1));
-        let (low, high) = staged.entries.iter().fold((u32::MAX, 0), bounds);
+        let low = staged.columns.start as u32;
         let mut block = Block {
             section,
             slices: self.slices.len()..self.slices.len() + staged.sorted.len() / LANES,
             values: self.values.len()..0,
             indices: 0,
-            columns: low.min(high) as usize..high as usize,
+            columns: staged.columns.clone(),
         };
         block.indices = if block.is_narrow() { self.narrow.len() } else { self.wide.len() };
         for pieces in staged.sorted.as_chunks::<LANES>().0 {
@@ -280,6 +287,6 @@ impl<T: Real> Stored<T> for Sliced<T> {
             bytes += places * (size_of::<T>() + index) + block.slices.len() * size_of::<Slice>();
             work += misses * places as f64 + (LANES * block.slices.len()) as f64;
         }
-        Footprint { name: "sliced", bytes, work }
+        Footprint { format: Format::Sliced, bytes, work }
     }
 }

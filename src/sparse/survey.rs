@@ -4,11 +4,15 @@ use std::ops::Range;
 
 use crate::error::Error;
 use crate::kernel::ragged::Ragged;
-use crate::kernel::{memory, parallel};
+use crate::kernel::simd::vectorized;
+use crate::kernel::{memory, parallel, team};
 use crate::operator::{Csr, LinearOperator};
 
 /// aᵢⱼ and aⱼᵢ may differ by this much, relative to the larger of them and √(aᵢᵢaⱼⱼ).
 pub(crate) const SYMMETRY_TOLERANCE: f64 = 1e-11;
+
+/// With this many entries, even the shortest solve repays starting the threads.
+const THREADED_FROM: usize = 100_000;
 
 pub(crate) struct Survey {
     pub diagonal: Vec<f64>,
@@ -29,10 +33,14 @@ struct Findings {
 
 impl Survey {
     pub(crate) fn new(a: &Csr) -> Result<Self, Error> {
+        if a.rows.nnz() > THREADED_FROM {
+            team::expect_long_tasks();
+        }
         let mut diagonal = memory::zeroed(a.dim());
         let shares = a.rows.shares();
         let pieces = parallel::split(&mut diagonal, shares.iter().map(Range::len));
-        let found = parallel::map(shares.into_iter().zip(pieces), |(rows, d)| scan(a, rows, d));
+        let found =
+            parallel::map(shares.into_iter().zip(pieces), |(rows, d)| scan(&a.rows, rows, d));
         if let Some(row) = found.iter().find_map(|found| found.not_finite) {
             return Err(Error::NotFinite { what: "the matrix", row });
         }
@@ -50,34 +58,69 @@ impl Survey {
     }
 }
 
-#[inline(always)]
-fn mix(a: u64, b: u64) -> u64 {
-    let product = u128::from(a ^ 0x9e37_79b9_7f4a_7c15) * u128::from(b ^ 0xbf58_476d_1ce4_e5b9);
-    (product >> 64) as u64 ^ product as u64
-}
-
-fn scan(a: &Csr, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
-    let mut found = Findings::default();
-    for (i, diagonal) in rows.zip(diagonal) {
-        let (row, mut largest, mut columns, mut on_diagonal) = (i as u32, 0, 0_u64, 0);
-        for (j, value) in a.rows.row(i) {
-            let place = u64::from(j.min(row)) << 32 | u64::from(j.max(row));
-            let side = u64::from(j > row).wrapping_sub(u64::from(j < row));
-            let hash = mix(place, value.to_bits()).wrapping_mul(side);
-            found.imbalance = found.imbalance.wrapping_add(hash);
-            on_diagonal |= value.to_bits() & u64::from(j == row).wrapping_neg();
-            largest = value.abs().to_bits().max(largest);
-            columns = columns.rotate_left(17).wrapping_add(u64::from(j) + 1);
+fn scan(a: &Ragged, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
+    // Rows are too short for SIMD, so the entries go in runs, each with its row written beside it.
+    const RUN: usize = 1024;
+    const LANES: usize = 16;
+    let (offsets, mut found, mut row) = (&*a.offsets, Findings::default(), rows.start);
+    let (mut owners, mut on_diagonal) = ([0; RUN + LANES], [0; RUN]);
+    for start in (offsets[rows.start]..offsets[rows.end]).step_by(RUN) {
+        let end = offsets[rows.end].min(start + RUN);
+        let (columns, values) = (&a.columns[start..end], &a.values[start..end]);
+        let mut place = 0;
+        while place < columns.len() {
+            let row_end = offsets[row + 1].min(end) - start;
+            while place < row_end {
+                owners[place..place + LANES].fill(row as u32);
+                place += LANES;
+            }
+            if offsets[row + 1] > end {
+                break;
+            }
+            (row, place) = (row + 1, row_end);
         }
-        *diagonal = f64::from_bits(on_diagonal);
-        found.pattern = found.pattern.wrapping_add(mix(i as u64, columns));
-        if !f64::from_bits(largest).is_finite() {
-            found.not_finite.get_or_insert(i);
-        } else if *diagonal == 0.0 && largest != 0 {
-            found.hollow_row.get_or_insert(i);
+        let owners = &owners[..columns.len()];
+        if !found.absorb(owners, columns, values) {
+            let first = values.iter().position(|value| !value.is_finite());
+            found.not_finite = first.map(|place| owners[place] as usize);
+            return found;
+        }
+        let mut count = 0;
+        for (place, (i, j)) in owners.iter().zip(columns).enumerate() {
+            on_diagonal[count % RUN] = place;
+            count += usize::from(i == j);
+        }
+        for &place in &on_diagonal[..count] {
+            diagonal[owners[place] as usize - rows.start] = values[place];
         }
     }
+    let is_hollow = |i: usize| a.row(i).any(|(_, value)| value != 0.0);
+    found.hollow_row =
+        rows.zip(&*diagonal).find(|&(i, &d)| d == 0.0 && is_hollow(i)).map(|(i, _)| i);
     found
+}
+
+impl Findings {
+    /// Adds these entries to the hashes. Returns whether all are finite.
+    fn absorb(&mut self, rows: &[u32], columns: &[u32], values: &[f64]) -> bool {
+        let (mut imbalance, mut pattern, mut largest) = (self.imbalance, self.pattern, 0);
+        (self.imbalance, self.pattern, largest) = vectorized!({
+            for ((&i, &j), value) in rows.iter().zip(columns).zip(values) {
+                let place = i.min(j).wrapping_mul(0x9e37_79b9).rotate_left(15) ^ i.max(j);
+                let place = (place.wrapping_mul(0x85eb_ca6b) ^ 0x5bd1_e995).rotate_left(13);
+                let key = u64::from(place.wrapping_mul(0xc2b2_ae35));
+                let bits = value.to_bits();
+                let hash = (bits & 0xffff_ffff ^ key) * (bits >> 32 ^ u64::from(place));
+                let (upper, lower) =
+                    (u64::from(j > i).wrapping_neg(), u64::from(j < i).wrapping_neg());
+                imbalance = imbalance.wrapping_add(hash & upper).wrapping_sub(hash & lower);
+                pattern = pattern.wrapping_add(key * u64::from(place ^ j));
+                largest = (bits << 1).max(largest);
+            }
+            (imbalance, pattern, largest)
+        });
+        f64::from_bits(largest >> 1).is_finite()
+    }
 }
 
 /// How far an entry is from its mirror image, given the diagonal entries of their two rows.

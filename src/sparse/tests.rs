@@ -6,10 +6,12 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::frame::Frame;
 use super::ordering::{self, Permutation};
+use super::survey::Survey;
 use super::*;
-use crate::LinearOperator;
+
 use crate::kernel::simd::{self, Level};
 use crate::kernel::team::{self, Team};
+use crate::{Error, LinearOperator};
 
 /// A symmetric matrix with a unit diagonal and the given lower entries.
 fn symmetric(n: usize, lower: impl IntoIterator<Item = (usize, usize, f64)>) -> Matrix {
@@ -76,7 +78,7 @@ fn check(a: &Matrix, format: &str, random: &mut Rng) {
                     store::<f64>(&a, main, block_size(&a)),
                     store::<f32>(&a, main, block_size(&a)),
                 );
-                assert_eq!(double.footprint().name, format);
+                assert_eq!(double.footprint().format.name(), format);
                 (product(&*double, &x), product(&*single, &x))
             })
         });
@@ -144,4 +146,69 @@ fn a_shuffled_grid_gets_its_band_back_and_a_random_graph_is_left_alone() {
     assert!(
         ordering::improve(&scattered(70_000, random).entries().unwrap().unwrap().rows, 1).is_none()
     );
+}
+
+/// The entries below the factor's diagonal, by eliminating on a dense pattern.
+fn entries_after_ordering(a: &Matrix) -> usize {
+    let order = ordering::minimum_fill(&a.entries().unwrap().unwrap().rows, |_| true).unwrap();
+    let (n, place) = (a.rows(), Permutation::new(order.clone()).new_of_old);
+    assert!(order.len() == n && (0..n).all(|i| order[place[i] as usize] as usize == i));
+    let mut filled = vec![vec![false; n]; n];
+    for (_, (i, j)) in a {
+        filled[place[i as usize] as usize][place[j as usize] as usize] = true;
+    }
+    let eliminate = |k: usize| {
+        let later: Vec<_> = (k + 1..n).filter(|&i| filled[k][i]).collect();
+        later.iter().for_each(|&i| later.iter().for_each(|&j| filled[i][j] = true));
+        later.len()
+    };
+    (0..n).map(eliminate).sum()
+}
+
+#[test]
+fn a_tree_does_not_fill_in_and_a_grid_fills_less_than_half_its_band() {
+    let (side, random) = (32, &mut Rng::with_seed(3));
+    let n = side * side;
+    let tree = symmetric(n, (1..n).map(|i| (i, random.usize(..i), 0.1)));
+    assert_eq!(entries_after_ordering(&tree), n - 1);
+    let grid = crate::gallery::poisson(&[side, side]).unwrap();
+    assert!(entries_after_ordering(&grid) < n * side / 2);
+}
+
+#[test]
+fn the_ordering_gives_up_on_a_factor_that_cannot_fit() {
+    let grid = crate::gallery::poisson(&[9, 9, 9]).unwrap();
+    let entries = (entries_after_ordering(&grid) + grid.rows()) as f64;
+    let within = |limit: f64| {
+        ordering::minimum_fill(&grid.entries().unwrap().unwrap().rows, |least| least <= limit)
+    };
+    assert!(within(entries).is_ok());
+    assert!(within(entries / 2.0).is_err_and(|least| least <= entries));
+}
+
+#[test]
+fn the_survey_finds_each_diagonal_entry_and_any_one_fault() {
+    let random = &mut Rng::with_seed(4);
+    let survey = |a: &Matrix| Survey::new(&a.entries().unwrap().unwrap());
+    for _ in 0..40 {
+        // Long rows, and empty ones, fall across the ends of the runs that are scanned.
+        let n = random.usize(2..3000);
+        let mut triplets = sprs::TriMatI::<f64, u32>::new((n, n));
+        for (&value, (i, j)) in &scattered(n, random) {
+            if i % 7 < 5 && j % 7 < 5 {
+                triplets.add_triplet(i as usize, j as usize, value + f64::from(i + j));
+            }
+        }
+        let mut a: Matrix = triplets.to_csr();
+        assert_eq!(survey(&a).unwrap().diagonal, a.diag().to_dense().to_vec());
+
+        let place = random.usize(..a.nnz());
+        let (&value, (i, j)) = a.iter().nth(place).unwrap();
+        for wrong in [-value, 2.0 * value, value * (1.0 + 1e-7)] {
+            a.data_mut()[place] = wrong;
+            assert_eq!(matches!(survey(&a), Err(Error::NotSymmetric { .. })), i != j);
+        }
+        a.data_mut()[place] = f64::NAN;
+        assert!(matches!(survey(&a), Err(Error::NotFinite { row, .. }) if row == i as usize));
+    }
 }

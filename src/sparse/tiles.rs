@@ -1,10 +1,10 @@
-//! Storage for graphs with no narrow band: square tiles whose parts of x and y fit the L2 cache.
+//! Storage for graphs with no narrow band: square tiles whose part of y fits the L2 cache.
 //!
 //! Row by row, nearly every entry of such a matrix would miss that cache. Tile by tile, few do.
 
 use std::ops::Range;
 
-use super::{Footprint, MainDiagonal, Rows, Stored};
+use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::memory::{self, prefetch};
 use crate::kernel::pack::Real;
 use crate::kernel::parallel;
@@ -12,7 +12,7 @@ use crate::kernel::partition::Partition;
 use crate::operator::product::{Product, RowProduct};
 
 const SIDE: usize = 1 << 15;
-const GROUP: usize = 4;
+const GROUP: usize = 8;
 /// How many entries ahead to prefetch.
 const AHEAD: usize = 256;
 /// With fewer rows, most of x stays in the L2 cache anyway.
@@ -82,31 +82,29 @@ impl<T: Real> Stripe<T> {
         Self { ends, places, values }
     }
 
+    /// Adds the product of a tile's transpose, which is the tile across the diagonal. That way x
+    /// is read in order, and only y has to stay in cache.
+    ///
     /// # Safety
-    /// x is a whole vector, and y has this stripe's rows.
-    unsafe fn add_product(&self, x: &[T], y: &mut [T]) {
-        let mut start = 0;
-        for (x, &end) in x.chunks(SIDE).zip(&self.ends) {
-            let (places, values) = (&self.places[start..end], &self.values[start..end]);
-            let (groups, rest) = places.as_chunks::<GROUP>();
-            let mut add = |(&[i, j], &value): (&[u16; 2], &T)| {
-                // SAFETY: `new` stored each place as a remainder within this stripe and this tile.
-                unsafe {
-                    *y.get_unchecked_mut(usize::from(i)) += value * *x.get_unchecked(usize::from(j))
-                };
-            };
-            for (k, (places, values)) in
-                groups.iter().zip(values.as_chunks::<GROUP>().0).enumerate()
-            {
-                // The next tile's part of x arrives a line at a time.
-                prefetch(x, SIDE + SIDE.min(k * 64 / size_of::<T>()));
-                prefetch(places, AHEAD);
-                prefetch(values, AHEAD);
-                places.iter().zip(values).for_each(&mut add);
-            }
-            rest.iter().zip(&values[GROUP * groups.len()..]).for_each(add);
-            start = end;
+    /// x has this stripe's rows, and y has the tile's columns.
+    unsafe fn add_transposed(&self, tile: usize, x: &[T], y: &mut [T]) {
+        let entries = tile.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[tile];
+        let (groups, rest) = self.places[entries.clone()].as_chunks::<GROUP>();
+        let (packs, last) = self.values[entries].as_chunks::<GROUP>();
+        // SAFETY: `new` stored each place as a remainder within this stripe and this tile.
+        let term =
+            |[i, j]: [u16; 2], value: T| (j, value * unsafe { *x.get_unchecked(usize::from(i)) });
+        // SAFETY: as above.
+        let mut add = |(j, term): (u16, T)| unsafe { *y.get_unchecked_mut(usize::from(j)) += term };
+        for (places, values) in groups.iter().zip(packs) {
+            prefetch(x, usize::from(places[0][0]) + AHEAD);
+            prefetch(places, AHEAD);
+            prefetch(values, AHEAD);
+            // A group is read in full before any of it is written, so no load waits for a store.
+            let terms: [_; GROUP] = std::array::from_fn(|k| term(places[k], values[k]));
+            terms.into_iter().for_each(&mut add);
         }
+        rest.iter().zip(last).for_each(|(&place, &value)| add(term(place, value)));
     }
 }
 
@@ -127,8 +125,10 @@ impl<T: Real> Product<T> for Tiles<T> {
                     MainDiagonal::Unit => y.copy_from_slice(&x[first..first + y.len()]),
                     MainDiagonal::Stored => y.fill(T::ZERO),
                 }
-                // SAFETY: x was checked above, and y is cut as the stripes are.
-                unsafe { self.stripes[first / SIDE].add_product(x, y) };
+                for (stripe, x) in self.stripes.iter().zip(x.chunks(SIDE)) {
+                    // SAFETY: x was checked above, and both are cut as the tiles are.
+                    unsafe { stripe.add_transposed(first / SIDE, x, y) };
+                }
             }
         });
     }
@@ -138,7 +138,7 @@ impl<T: Real> Stored<T> for Tiles<T> {
     fn footprint(&self) -> Footprint {
         let entries: usize = self.stripes.iter().map(|stripe| stripe.values.len()).sum();
         Footprint {
-            name: "tiles",
+            format: Format::Tiles,
             bytes: entries * (4 + size_of::<T>()),
             work: 2.2 * entries as f64,
         }

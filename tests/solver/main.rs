@@ -2,6 +2,7 @@
 
 mod amg;
 mod answers;
+mod cholesky;
 mod control;
 mod failures;
 mod hard;

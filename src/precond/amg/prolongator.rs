@@ -150,6 +150,11 @@ impl<const K: usize> Rows for Interpolation<'_, K> {
     }
 
     #[inline(always)]
+    fn length(&self, i: usize) -> usize {
+        K * self.p.span(i).len()
+    }
+
+    #[inline(always)]
     fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
         for (aggregate, values) in self.p.row(i) {
             (K * aggregate as usize..)
@@ -172,6 +177,11 @@ impl<const K: usize> Rows for Restriction<'_, K> {
 
     fn nnz(&self) -> usize {
         K * self.r.nnz()
+    }
+
+    #[inline(always)]
+    fn length(&self, i: usize) -> usize {
+        self.r.span(i / K).len()
     }
 
     #[inline(always)]

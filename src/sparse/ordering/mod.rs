@@ -1,4 +1,9 @@
-//! Renumbers a matrix whose rows reach all over the vector.
+//! Numberings of the rows: for the cache, and for a sparse Cholesky factor.
+
+mod buckets;
+mod minimum_fill;
+
+pub(crate) use minimum_fill::minimum_fill;
 
 use super::Rows;
 use crate::kernel::memory::{self, prefetch};
@@ -24,6 +29,23 @@ impl Permutation {
         }
         Self { old_of_new, new_of_old }
     }
+}
+
+/// The order of elimination for a thin band or an arrow, which hardly fills in as it stands or in
+/// reverse. That takes one look at each of its sorted rows, and saves the search.
+pub(crate) fn thin(a: &Ragged) -> Option<Vec<u32>> {
+    let n = a.height();
+    [false, true].into_iter().find_map(|reversed| {
+        let place = |i: usize| if reversed { n - 1 - i } else { i };
+        // Row i of the factor lies between its first entry in A and the diagonal.
+        let first = |i: usize| {
+            let columns = a.columns(place(i));
+            let outermost = if reversed { columns.last() } else { columns.first() };
+            outermost.map_or(i, |&j| place(j as usize).min(i))
+        };
+        (0..n).try_fold(n, |sum, i| Some(sum + i - first(i)).filter(|&sum| sum <= a.nnz()))?;
+        Some((0..n).map(|i| place(i) as u32).collect())
+    })
 }
 
 /// A better numbering that keeps each `block` of unknowns together, if one is worth having.

@@ -1,0 +1,151 @@
+//! The dense work on one front.
+//!
+//! How it is cut up follows from the front's shape alone, so the number of threads changes no bit.
+
+use std::mem::MaybeUninit;
+
+use faer::dyn_stack::MemStack;
+use faer::linalg::cholesky::llt::factor::cholesky_in_place;
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, Par};
+
+use super::trapezoid::{STRIP, Strip};
+use crate::kernel::pack::{Pack, one_pack_at_a_time};
+use crate::kernel::parallel;
+use crate::kernel::simd::vectorized;
+
+/// Below this many multiplications, or so, plain loops beat the calls into faer.
+const SMALL: usize = 300_000;
+/// Rows of a triangular solve that are worth handing to another thread.
+const PIECE: usize = 192;
+
+/// Turns a front's `panel` into columns of L, and overwrites the `update` for the rows below.
+///
+/// The front is the panel plus what `add_children` adds. `None` if a pivot is not positive.
+pub(super) fn eliminate<'a>(
+    panel: &mut [Strip<'a>],
+    update: &mut [Strip<'a>],
+    add_children: impl Fn(&mut Strip) + Sync,
+) -> Option<()> {
+    if let [only] = panel
+        && only.values.len() * only.height < SMALL
+    {
+        add_children(only);
+        eliminate_small(only, update)?;
+        update.iter_mut().for_each(add_children);
+        return Some(());
+    }
+    for_each(panel, &add_children);
+    for k in 0..panel.len() {
+        let (done, later) = panel[k..].split_first_mut()?;
+        factor(done.matrix())?;
+        for_each(later, |strip| subtract(done, strip, Accum::Add));
+    }
+    for_each(update, |strip| {
+        for (k, done) in panel.iter().enumerate() {
+            subtract(done, strip, if k == 0 { Accum::Replace } else { Accum::Add });
+        }
+        add_children(strip);
+    });
+    Some(())
+}
+
+fn for_each(strips: &mut [Strip], work: impl Fn(&mut Strip) + Sync) {
+    match strips {
+        [] => {}
+        [only] => work(only),
+        _ => _ = parallel::map(strips, work),
+    }
+}
+
+/// Subtracts a strip's part of LLᵀ, where L is the strip that is `done`.
+fn subtract(done: &Strip, strip: &mut Strip, accumulate: Accum) {
+    let l = done.rows_from(strip.columns.start);
+    let across = l.get(..strip.columns.len(), ..).transpose();
+    matmul(strip.matrix(), accumulate, l, across, -1.0, Par::Seq);
+}
+
+/// Factors the square at the top of a strip, and solves for the rows below it.
+fn factor(strip: MatMut<f64>) -> Option<()> {
+    let width = strip.ncols();
+    let (mut square, below) = strip.split_at_row_mut(width);
+    let mut scratch = [MaybeUninit::uninit(); 16 * STRIP];
+    let (regularization, params) = Default::default();
+    let stack = MemStack::new(&mut scratch);
+    cholesky_in_place(square.rb_mut(), regularization, Par::Seq, stack, params).ok()?;
+    let solve = |rows: MatMut<f64>| {
+        solve_lower_triangular_in_place(square.rb(), rows.transpose_mut(), Par::Seq)
+    };
+    if below.nrows() * width < PIECE * STRIP {
+        solve(below);
+        return Some(());
+    }
+    let (count, mut rest) = (below.nrows().div_ceil(PIECE).next_multiple_of(2), Some(below));
+    let pieces = (1..=count).rev().filter_map(|left| {
+        let rows = rest.take()?;
+        let share = rows.nrows() / left;
+        let (piece, later) = rows.split_at_row_mut(share);
+        rest = Some(later);
+        Some(piece)
+    });
+    parallel::map(pieces, solve);
+    Some(())
+}
+
+/// The same for a front whose panel is one strip, a column at a time.
+fn eliminate_small(panel: &mut Strip, update: &mut [Strip]) -> Option<()> {
+    let height = panel.height;
+    vectorized!({
+        for c in 0..panel.columns.len() {
+            let (done, later) = panel.values.split_at_mut(c * height);
+            subtract_from_column(done, height, &mut later[..height], c);
+            let column = &mut later[c..height];
+            let inverse = Some(column[0]).filter(|pivot| *pivot > 0.0)?.sqrt().recip();
+            column.iter_mut().for_each(|entry| *entry *= inverse);
+        }
+        for strip in update {
+            strip.values.fill(0.0);
+            for (c, column) in strip.values.chunks_exact_mut(strip.height).enumerate() {
+                subtract_from_column(panel.values, height, column, c);
+            }
+        }
+        Some(())
+    })
+}
+
+/// Subtracts a column of LLᵀ, whose last rows the `target` holds, from its `diagonal` down.
+///
+/// Some of the unused places above the diagonal change too, so that the rows make whole packs.
+#[inline(always)]
+fn subtract_from_column(l: &[f64], height: usize, target: &mut [f64], diagonal: usize) {
+    #[inline(always)]
+    fn by_packs<const N: usize>(
+        l: &[f64],
+        height: usize,
+        target: &mut [f64],
+        diagonal: usize,
+        end: &mut usize,
+    ) {
+        let offset = height - target.len();
+        // Only the narrowest pack may reach far above the diagonal.
+        while *end >= N && *end > diagonal + N.saturating_sub(8) {
+            *end -= N;
+            let mut sum = Pack::<f64, N>::from_fn(|lane| target[*end + lane]);
+            let mut rest = l;
+            while let Some(column) = rest.split_off(..height) {
+                one_pack_at_a_time();
+                let rows = &column[offset + *end..][..N];
+                sum =
+                    sum - Pack::splat(column[offset + diagonal]) * Pack::from_fn(|lane| rows[lane]);
+            }
+            target[*end..][..N].copy_from_slice(&sum.0);
+        }
+    }
+    let mut end = target.len();
+    by_packs::<32>(l, height, target, diagonal, &mut end);
+    by_packs::<8>(l, height, target, diagonal, &mut end);
+    by_packs::<4>(l, height, target, diagonal, &mut end);
+    by_packs::<1>(l, height, target, diagonal, &mut end);
+}

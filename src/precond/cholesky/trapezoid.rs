@@ -1,0 +1,70 @@
+//! How dense columns are stored from the diagonal down.
+//!
+//! They are cut into strips, each a rectangle that starts at its own first diagonal entry. A strip
+//! suits the dense kernels, is one thread's share of a front, and wastes only a small triangle.
+
+use std::ops::Range;
+
+use faer::{MatMut, MatRef};
+
+pub(super) const STRIP: usize = 64;
+
+/// The leading `width` columns of a lower triangle with `height` rows.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Trapezoid {
+    pub height: usize,
+    pub width: usize,
+}
+
+impl Trapezoid {
+    /// Where the top of column `c` is stored, which may lie above the diagonal.
+    #[inline(always)]
+    fn top(self, c: usize) -> usize {
+        let first = c / STRIP * STRIP;
+        first * (2 * self.height + STRIP - first) / 2 + (c - first) * (self.height - first)
+    }
+
+    pub(super) fn len(self) -> usize {
+        self.top(self.width)
+    }
+
+    /// Where column `c` is stored, from the diagonal down.
+    #[inline(always)]
+    pub(super) fn column(self, c: usize) -> Range<usize> {
+        let diagonal = self.top(c) + c % STRIP;
+        diagonal..diagonal + self.height - c
+    }
+
+    /// The strips of `values`, for a trapezoid that begins at this `corner` of a front.
+    pub(super) fn strips(
+        self,
+        corner: usize,
+        mut values: &mut [f64],
+    ) -> impl Iterator<Item = Strip<'_>> {
+        (0..self.width).step_by(STRIP).map(move |first| {
+            let (height, width) = (self.height - first, STRIP.min(self.width - first));
+            let own;
+            (own, values) = std::mem::take(&mut values).split_at_mut(height * width);
+            Strip { columns: corner + first..corner + first + width, height, values: own }
+        })
+    }
+}
+
+pub(super) struct Strip<'a> {
+    /// In the front. Its first row has the number of its first column.
+    pub columns: Range<usize>,
+    pub height: usize,
+    pub values: &'a mut [f64],
+}
+
+impl Strip<'_> {
+    pub(super) fn matrix(&mut self) -> MatMut<'_, f64> {
+        MatMut::from_column_major_slice_mut(self.values, self.height, self.columns.len())
+    }
+
+    /// Its rows from the front's row `first` on.
+    pub(super) fn rows_from(&self, first: usize) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(self.values, self.height, self.columns.len())
+            .get(first - self.columns.start.., ..)
+    }
+}

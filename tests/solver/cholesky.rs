@@ -1,0 +1,86 @@
+//! The sparse factor. One CG iteration can converge only if the factor is exact.
+
+use crate::problems::*;
+use crate::*;
+
+#[track_caller]
+fn assert_exact(a: &Sparse) -> Vec<f64> {
+    let b = random_vector(a.rows(), 1);
+    let (x, report) = solved(with(Method::Cholesky, Precond::Auto), a, &b);
+    assert_eq!(report.iterations(), 1);
+    x
+}
+
+/// A graph's Laplacian, made definite.
+fn graph(n: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Sparse {
+    let mut random = fastrand::Rng::with_seed(n as u64);
+    let edges = edges.into_iter().filter(|(i, j)| i != j).map(|(i, j)| (i, j, 0.1 + random.f64()));
+    shifted(&laplacian(n, edges), 0.5)
+}
+
+fn clique(rows: std::ops::Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+    rows.clone().flat_map(move |i| (rows.start..i).map(move |j| (i, j)))
+}
+
+#[test]
+fn random_graphs_have_the_solution_of_a_dense_factorisation() {
+    for_all(0..60, |seed| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let n = random.usize(1..90);
+        let edges = (0..random.usize(..4 * n)).map(|_| (random.usize(..n), random.usize(..n)));
+        let a = graph(n, edges);
+        let expected = dense_solution(&a, &random_vector(n, 1));
+        assert!(distance(&assert_exact(&a), &expected) < 1e-12);
+    });
+}
+
+#[test]
+fn fronts_of_any_shape_are_exact() {
+    // Two cliques that overlap give a front of each width, with the overlap as its update.
+    for_all(pairs([1, 7, 63, 64, 65, 130], [0, 1, 9, 64, 65, 200]), |(width, overlap)| {
+        let n = 2 * width + overlap + 70;
+        assert_exact(&graph(n, clique(0..width + overlap).chain(clique(width..n))));
+    });
+}
+
+#[test]
+fn bands_stars_forests_and_meshes_are_exact() {
+    let n = 3000;
+    assert_exact(&graph(n, (1..n).map(|i| (i, i - 1))));
+    assert_exact(&graph(n, (1..n).flat_map(|i| [(i, 0), (i, i - 1)])));
+    assert_exact(&graph(n, (0..n).flat_map(|i| [(i, n / 2), (i, 7)])));
+    assert_exact(&graph(n, (0..n).filter(|i| i % 5 > 0).map(|i| (i, i / 3))));
+    assert_exact(&shuffled(&shifted(&truss(&[30, 25], 1.0).0, 0.1)));
+    assert_exact(&shifted(&truss(&[7, 6, 6], 1.0).0, 0.1));
+}
+
+#[test]
+fn a_stored_zero_needs_no_mirror_image() {
+    for_all(0..40, |seed| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let a = diffusion(&[random.usize(1..20), random.usize(2..20)]);
+        let n = a.rows();
+        let zeros =
+            (0..random.usize(1..3 * n)).map(|_| (random.usize(..n), random.usize(..n), 0.0));
+        assert_exact(&assemble(n, entries(&a).chain(zeros)));
+    });
+}
+
+#[test]
+fn threads_that_share_wide_fronts_change_no_bit() {
+    let (a, b) = (diffusion(&[17, 16, 15]), random_vector(4080, 1));
+    let [one, others @ ..] = [1, 2, 5]
+        .map(|threads| solved(with(Method::Cholesky, Precond::Auto).threads(threads), &a, &b));
+    assert!(others.iter().all(|(x, report)| *x == one.0 && report.iterations() == 1));
+}
+
+#[test]
+fn a_negative_pivot_is_found_in_a_leaf_and_at_the_root() {
+    let shape = [17, 16, 15];
+    let (a, (least, _)) = (poisson(&shape), poisson_spectrum(&shape));
+    let in_a_corner = &a + &assemble(a.rows(), [(0, 1, -9.0), (1, 0, -9.0)]);
+    for a in [in_a_corner, shifted(&a, -1.01 * least)] {
+        let (_, report) = attempt(with(Method::Cholesky, Precond::Auto), &a, &vec![1.0; a.rows()]);
+        assert_eq!((report.status(), report.iterations()), (Status::NotPositiveDefinite, 0));
+    }
+}
