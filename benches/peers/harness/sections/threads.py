@@ -12,6 +12,8 @@ from .base import Section
 
 LEAST_ROWS = 100
 THREADS_PER_CORE = 4
+LARGE_REPEATS = 4
+SHORT_REPEATS = 15
 
 
 class Threads(Section):
@@ -25,9 +27,11 @@ class Threads(Section):
         name, single, default = system.name, spgrad.solver(threads=1), spgrad.solver()
         large = name in self.bench.large
         double = default if self.bench.cores == 2 else spgrad.solver(threads=2)
-        results = in_turns(
-            [single, default, double] if large else [single, default], self.bench.limit
-        )
+        # Runs that other sections made earlier met another machine, so these start afresh.
+        settings = [single, default, double] if large else [single, default]
+        afresh = {each.name: Contender(each.name, each.launch) for each in settings}
+        repeats = LARGE_REPEATS if large else SHORT_REPEATS
+        results = in_turns(list(afresh.values()), self.bench.limit, repeats)
         one, usual = results[single.name], results[default.name]
         gain = self.ratios["default"][name] = Ratio.of(one, usual)
         two_time = two_gain = ""
@@ -52,7 +56,9 @@ class Threads(Section):
 
     def method(self) -> str:
         return (
-            "Set-up and solve with no flag but `--threads`. The last column compares the answers."
+            f"Set-up and solve with no flag but `--threads`; the best of {LARGE_REPEATS} runs in"
+            f" turns, or {SHORT_REPEATS} outside the large set."
+            " The last column compares the answers."
             " Where the default is itself one thread, the ratio shows the noise of the machine."
         )
 
