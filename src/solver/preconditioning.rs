@@ -108,17 +108,17 @@ impl<'a> Source<'a> {
 
     /// The analysis for Cholesky, if it can be had without a search for an ordering.
     pub(super) fn thin_analysis(&self) -> Option<Arc<Analysis>> {
-        ordering::thin(&self.entries.rows).map(|order| self.analysis_in(order))
+        self.analysis_in(ordering::thin(&self.entries.rows)?).ok()
     }
 
     pub(super) fn analysis(&self) -> Result<Arc<Analysis>, Error> {
-        let searched = || Ok(self.analysis_in(cholesky::order(&self.entries.rows)?));
-        self.thin_analysis().map_or_else(searched, Ok)
+        let a = &self.entries.rows;
+        self.analysis_in(ordering::thin(a).map_or_else(|| cholesky::order(a), Ok)?)
     }
 
-    fn analysis_in(&self, mut order: Vec<u32>) -> Arc<Analysis> {
+    fn analysis_in(&self, mut order: Vec<u32>) -> Result<Arc<Analysis>, Error> {
         order.iter_mut().for_each(|row| *row = self.frame.place(*row as usize) as u32);
-        Arc::new(Analysis::new(&self.frame.rows(&self.entries.rows), order))
+        Analysis::new(&self.frame.rows(&self.entries.rows), order).map(Arc::new)
     }
 
     /// `analysis` is used if present, and otherwise filled in by Cholesky.

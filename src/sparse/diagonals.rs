@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::{Footprint, Format, MainDiagonal, Rows, Stored};
-use crate::kernel::memory::Buffer;
+use crate::kernel::memory::{Buffer, prefetch};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
@@ -116,6 +116,7 @@ impl<T: Real> Diagonals<T> {
         macro_rules! interior {
             ($terms:expr) => {
                 for (run, y) in runs.iter_mut().take(rows.len() / LANES).enumerate() {
+                    prefetch_ahead(x.values, first + run * LANES + self.reach);
                     // SAFETY: no offset exceeds the reach, and the test below leaves that margin.
                     *y = sum!($terms, run, |at| unsafe { Pack::read(x.values, at as usize) });
                 }
@@ -139,6 +140,15 @@ impl<T: Real> Diagonals<T> {
             let last = sum!(self.terms, whole, |at| Pack::padded(x.values, at));
             rest.copy_from_slice(&last[..rest.len()]);
         }
+    }
+}
+
+/// Asks for a run of values well after `start`.
+#[inline(always)]
+fn prefetch_ahead<T>(values: &[T], start: usize) {
+    const AHEAD: usize = 256;
+    for lane in (0..LANES).step_by(64 / size_of::<T>()) {
+        prefetch(values, start + AHEAD + lane);
     }
 }
 
@@ -232,8 +242,15 @@ impl<T: Real> RowProduct<T> for Diagonals<T> {
                     x,
                     y,
                     #[inline(always)]
-                    // SAFETY: see `Term::start`; the rows are inside the matrix.
-                    |run, _, term| unsafe { Pack::read(bands, term.start + first + run * LANES) },
+                    |run, _, term| {
+                        let start = term.start + first + run * LANES;
+                        // Of the two terms that share a band, the upper one comes to each value first.
+                        if term.offset >= 0 {
+                            prefetch_ahead(bands, start);
+                        }
+                        // SAFETY: see `Term::start`; the rows are inside the matrix.
+                        unsafe { Pack::read(bands, start) }
+                    },
                 ));
             }
             Values::Tables(tables) => {

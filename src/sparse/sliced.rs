@@ -188,6 +188,10 @@ impl<T: Real> Sliced<T> {
                 section.append(index, &staged)
             };
             let blocks: Vec<_> = blocks.map(&mut append).collect();
+            // Otherwise each array would keep the rest of its last huge page.
+            section.values.shrink_to_fit();
+            section.narrow.shrink_to_fit();
+            section.wide.shrink_to_fit();
             (section, blocks)
         });
         let (sections, blocks): (Vec<_>, Vec<Vec<_>>) = built.into_iter().unzip();

@@ -1,31 +1,41 @@
 //! Tunes glibc's heap for this process. The library cannot, as the heap is its caller's.
 //!
-//! Touching fresh memory a small page at a time takes about a sixth of a short solve.
+//! Touching fresh memory a small page at a time would take about a sixth of a short solve.
 
-/// Keeps arrays of up to a few megabytes in one heap on huge pages, where they are reused.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-#[allow(unsafe_code)]
+#![allow(unsafe_code)]
+
+/// Address space for the heap, which costs nothing until it is used.
+const RESERVE: usize = 64 << 20;
+
+/// Keeps all but the largest arrays in one heap on huge pages, where they are reused.
 pub fn tune() {
-    const HUGE_PAGE: usize = 2 << 20;
-    /// Address space, which costs nothing until it is used.
-    const RESERVE: i32 = 64 << 20;
-    /// Larger arrays get mappings of their own, so that freeing them lowers the peak.
-    const LARGEST: i32 = 4 << 20;
-    for (parameter, value) in [
-        (libc::M_ARENA_MAX, 1),
-        (libc::M_MMAP_THRESHOLD, LARGEST),
-        (libc::M_TOP_PAD, RESERVE),
-        (libc::M_TRIM_THRESHOLD, 2 * RESERVE),
-    ] {
-        // SAFETY: these change only where later allocations go.
-        unsafe { libc::mallopt(parameter, value) };
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        for (parameter, value) in [
+            (libc::M_ARENA_MAX, 1),
+            (libc::M_MMAP_THRESHOLD, 2 * HUGE_PAGE),
+            (libc::M_TOP_PAD, RESERVE),
+            (libc::M_TRIM_THRESHOLD, 2 * RESERVE),
+        ] {
+            // SAFETY: these change only where later allocations go.
+            unsafe { libc::mallopt(parameter, value as i32) };
+        }
+        // This makes the heap grow by its reserve.
+        let probe = std::hint::black_box(Vec::<u8>::with_capacity(HUGE_PAGE));
+        let start = (probe.as_ptr() as usize).next_multiple_of(HUGE_PAGE);
+        // SAFETY: the advice changes no contents, and is refused for addresses that are not mapped.
+        unsafe { libc::madvise(start as *mut _, RESERVE, libc::MADV_HUGEPAGE) };
     }
-    // This makes the heap grow by its reserve.
-    let probe = std::hint::black_box(Vec::<u8>::with_capacity(HUGE_PAGE));
-    let start = (probe.as_ptr() as usize).next_multiple_of(HUGE_PAGE);
-    // SAFETY: the advice changes no contents, and is refused for addresses that are not mapped.
-    unsafe { libc::madvise(start as *mut _, RESERVE as usize, libc::MADV_HUGEPAGE) };
 }
 
-#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-pub fn tune() {}
+/// Hands back what reading has freed, if the matrix is so large that the peak of memory matters.
+pub fn trim_after_reading(entries: usize) {
+    if 12 * entries > RESERVE / 4 {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        // SAFETY: only free memory is released.
+        unsafe {
+            libc::malloc_trim(0);
+        }
+    }
+}

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::elimination::Pattern;
 use super::trapezoid::{STRIP, Trapezoid};
+use crate::error::Error;
 use crate::kernel::memory;
 use crate::kernel::ragged::Ragged;
 use crate::sparse::Rows;
@@ -85,9 +86,9 @@ struct Vertex {
 
 impl Analysis {
     /// Follows `order`, or another with the same fill.
-    pub(crate) fn new(a: &impl Rows, order: Vec<u32>) -> Self {
+    pub(crate) fn new(a: &impl Rows, order: Vec<u32>) -> Result<Self, Error> {
         let given = Permutation::new(order);
-        let pattern = Pattern::new(a, &given);
+        let pattern = Pattern::new(a, &given)?;
         let (mut tree, count) = amalgamate(&pattern, a.height());
 
         // Parents come first and take the last places, which leaves each subtree in one piece.
@@ -128,7 +129,7 @@ impl Analysis {
         });
         let mut order = given.new_of_old;
         places.iter().zip(given.old_of_new).for_each(|(&place, row)| order[place as usize] = row);
-        Self { order: Permutation::new(order), nodes, below, entries, work }
+        Ok(Self { order: Permutation::new(order), nodes, below, entries, work })
     }
 
     /// The rows of a supernode's front.

@@ -5,6 +5,8 @@
 
 use std::ops::Range;
 
+use super::check_room;
+use crate::error::Error;
 use crate::kernel::memory;
 use crate::sparse::Rows;
 use crate::sparse::ordering::Permutation;
@@ -32,7 +34,7 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    pub(super) fn new(a: &impl Rows, order: &Permutation) -> Self {
+    pub(super) fn new(a: &impl Rows, order: &Permutation) -> Result<Self, Error> {
         let n = a.height();
         let mut pattern = Self {
             runs: memory::with_capacity(n),
@@ -42,7 +44,13 @@ impl Pattern {
         // For each column: the last chain of runs that listed it, and a run that waits for it.
         let (mut listed_by, mut waiting) = (vec![NONE; n], vec![NONE; n]);
         let (mut chain, mut first, mut start) = (0, 0, 0);
+        let mut approved = 0;
         for k in 0..n as u32 {
+            // The ordering has vouched for the factor's size, but not for its densest rows.
+            if pattern.len > approved {
+                approved = 2 * pattern.len;
+                check_room(pattern.len as f64)?;
+            }
             if k > 0 && listed_by[k as usize] != chain {
                 pattern.close(first..k, start..pattern.len, &mut waiting);
                 (chain, first, start) = (k, k, pattern.len);
@@ -77,7 +85,7 @@ impl Pattern {
         if n > 0 {
             pattern.close(first..n as u32, start..pattern.len, &mut waiting);
         }
-        pattern
+        Ok(pattern)
     }
 
     fn room_for(&mut self, more: usize) -> &mut [u32] {

@@ -34,24 +34,22 @@ pub(super) fn factorize(a: &impl Rows, analysis: &Analysis, diagonal: f64) -> Op
         return new_worker().eliminate(0..analysis.nodes.len(), &mut values).map(|()| values);
     }
     let stretches = divide(analysis, analysis.work / (4 * threads) as f64);
-    let lengths = stretches.iter().map(|Stretch { nodes, .. }| {
-        analysis.nodes[nodes.end - 1].values().end - analysis.nodes[nodes.start].values().start
-    });
-    let mut jobs: Vec<_> = stretches
-        .iter()
-        .zip(parallel::split(&mut values, lengths))
-        .map(|job| (job, Vec::new()))
-        .collect();
+    let mut rest = &mut values[..];
+    let mut jobs = Vec::new();
+    for stretch in stretches {
+        let len =
+            analysis.nodes[stretch.nodes.clone()].iter().map(|node| node.values().len()).sum();
+        jobs.push(Job { stretch, panels: rest.split_off_mut(..len)?, updates: Vec::new() });
+    }
 
-    let mut queue: Vec<_> =
-        jobs.iter_mut().filter(|((stretch, _), _)| stretch.independent).collect();
-    queue.sort_by(|((a, _), _), ((b, _), _)| a.work.total_cmp(&b.work));
+    let mut queue: Vec<_> = jobs.iter_mut().filter(|job| job.stretch.independent).collect();
+    queue.sort_by(|a, b| a.stretch.work.total_cmp(&b.stretch.work));
     let queue = Mutex::new(queue);
     let largest = || queue.lock().unwrap_or_else(PoisonError::into_inner).pop();
     team::expect_long_tasks();
     let workers = parallel::map(0..threads, |_| {
         let mut worker = new_worker();
-        while let Some(((stretch, panels), updates)) = largest() {
+        while let Some(Job { stretch, panels, updates }) = largest() {
             worker.eliminate(stretch.nodes.clone(), panels)?;
             updates.append(&mut worker.updates);
         }
@@ -59,13 +57,20 @@ pub(super) fn factorize(a: &impl Rows, analysis: &Analysis, diagonal: f64) -> Op
     });
 
     let mut worker = workers.into_iter().collect::<Option<Vec<_>>>()?.swap_remove(0);
-    for ((stretch, panels), mut updates) in jobs {
+    for Job { stretch, panels, mut updates } in jobs {
         match stretch.independent {
             true => worker.updates.append(&mut updates),
             false => worker.eliminate(stretch.nodes.clone(), panels)?,
         }
     }
     Some(values)
+}
+
+struct Job<'a> {
+    stretch: Stretch,
+    panels: &'a mut [f64],
+    /// What the roots of an independent stretch leave for the nodes above.
+    updates: Vec<Update>,
 }
 
 /// Consecutive supernodes.

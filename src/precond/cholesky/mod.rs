@@ -24,17 +24,17 @@ use crate::sparse::{Rows, ordering};
 /// Tried in turn. A matrix that needs more is not semidefinite.
 const SHIFTS: [f64; 4] = [0.0, 1e-13, 1e-10, 1e-7];
 
-fn fits(entries: f64) -> bool {
-    memory::has_room_for((8.0 * entries) as u64)
-}
-
 fn too_large(entries: f64) -> Error {
     Error::FactorTooLarge { bytes: (8.0 * entries) as u64 }
 }
 
+fn check_room(entries: f64) -> Result<(), Error> {
+    if memory::has_room_for((8.0 * entries) as u64) { Ok(()) } else { Err(too_large(entries)) }
+}
+
 /// Searches for an order of elimination, until it is clear that the factor would not fit.
 pub(crate) fn order(a: &Ragged) -> Result<Vec<u32>, Error> {
-    ordering::minimum_fill(a, fits).map_err(too_large)
+    ordering::minimum_fill(a, |entries| check_room(entries).is_ok()).map_err(too_large)
 }
 
 pub(crate) struct Cholesky {
@@ -51,10 +51,7 @@ impl Cholesky {
     pub(crate) fn new(a: &impl Rows, analysis: &Arc<Analysis>) -> Result<Option<Self>, Error> {
         let tallest = analysis.nodes.iter().map(|node| node.panel().height).max().unwrap_or(0);
         // A front and its children's updates are in memory together.
-        let peak = analysis.entries as f64 + (tallest as f64).powi(2);
-        if !fits(peak) {
-            return Err(too_large(peak));
-        }
+        check_room(analysis.entries as f64 + (tallest as f64).powi(2))?;
         Ok(SHIFTS.into_iter().find_map(|shift| {
             Some(Self {
                 values: fronts::factorize(a, analysis, 1.0 + shift)?,

@@ -2,8 +2,7 @@
 //!
 //! Eliminating a variable joins its neighbours into a clique, which is kept as one list, an
 //! element. The bookkeeping is that of approximate minimum degree (Amestoy, Davis and Duff, 1996),
-//! but the pivot is the variable that should cause the least fill
-//! (Rothberg and Eisenstat, 1998).
+//! but the pivot is the variable that should cause the least fill (Rothberg and Eisenstat, 1998).
 //!
 //! Any order is a correct one. So equal hashes pass for equal lists, and a pattern that is not
 //! quite symmetric can cost only fill.

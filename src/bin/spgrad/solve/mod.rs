@@ -15,7 +15,7 @@ use crate::flags::{Reading, Stopping, Vectors};
 use crate::outputs::{self, Files, Outputs};
 use crate::system::{Columns, Start, System};
 use crate::watch::Watch;
-use crate::{Exit, console, history, plot, run, text};
+use crate::{Exit, console, heap, history, plot, run, text};
 use summary::Summary;
 
 const EXAMPLES: &str = "\
@@ -84,6 +84,7 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     watch.stage(format!("reading {}", text::name(&args.matrix)));
     let (system, start) =
         pool.install(|| System::load(&args.matrix, &args.vectors, &args.reading.reader()))?;
+    heap::trim_after_reading(system.a.nnz());
     let solved = solve(args, &system, start, &watch)
         .map_err(|error| Failure::of_matrix(&args.matrix, error))?;
     drop(watch);
