@@ -136,3 +136,12 @@ fn file_names_stay_text() {
         assert!(!svg.contains('\x1b') && !summary.contains('\x1b'), "{line}");
     }
 }
+
+#[test]
+fn a_small_system_is_solved_under_a_tight_limit_on_memory() {
+    let folder = Folder::generated("poisson2d 30");
+    let limited = "ulimit -d 32000 && exec \"$0\" solve A.mtx --threads 1";
+    let mut shell = Command::new("sh");
+    shell.current_dir(folder.path("")).args(["-c", limited, env!("CARGO_BIN_EXE_spgrad")]);
+    Ran::from(shell.output().unwrap()).exits(0).prints("converged");
+}

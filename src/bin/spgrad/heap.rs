@@ -12,6 +12,16 @@ pub fn tune() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
         const HUGE_PAGE: usize = 2 << 20;
+        // Under a limit on address space, the reserve would count as if it were in use.
+        let is_limited = |resource| {
+            let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+            // SAFETY: the call writes only to `limit`.
+            unsafe { libc::getrlimit(resource, &mut limit) };
+            limit.rlim_cur != libc::RLIM_INFINITY
+        };
+        if is_limited(libc::RLIMIT_AS) || is_limited(libc::RLIMIT_DATA) {
+            return;
+        }
         for (parameter, value) in [
             (libc::M_ARENA_MAX, 1),
             (libc::M_MMAP_THRESHOLD, 2 * HUGE_PAGE),

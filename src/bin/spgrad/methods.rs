@@ -12,7 +12,13 @@ minimal-gradient step gᵀAg/‖Ag‖². A monotone method lowers ½xᵀAx − b
 Parameters are shown with their defaults; set them as in --method ss1:gamma=0.7.
 ";
 
+const EXAMPLES: &str = "\
+Examples:
+  spgrad methods
+  spgrad methods --json";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// Print the list as JSON
     #[arg(long)]
