@@ -88,28 +88,54 @@ pub(crate) fn advance_and_turn(alpha: f64, beta: f64, z: &[f64], p: &mut [f64], 
     })
 }
 
-/// Turns w = Ag into the next gradient g − αw. Returns gᵀg, gᵀw, wᵀw and the new gradient's square.
-pub(crate) fn descend(alpha: f64, g: &[f64], w: &mut [f64]) -> [f64; 4] {
+/// A gradient step g ← g − αw with w = Ag, and the sums that it yields on the way.
+pub(crate) struct Descent<T> {
+    alpha: T,
+    sums: [Pack<T, 8>; 4],
+}
+
+impl<T: Real> Descent<T> {
+    #[inline(always)]
+    pub(crate) fn new(alpha: f64) -> Self {
+        Self { alpha: T::of(alpha), sums: [Pack::ZERO; 4] }
+    }
+
+    /// The next gradient on these rows. `N` is a multiple of 8.
+    #[inline(always)]
+    pub(crate) fn step<const N: usize>(&mut self, g: Pack<T, N>, w: Pack<T, N>) -> Pack<T, N> {
+        let next = g - Pack::splat(self.alpha) * w;
+        let [gg, gw, ww, nn] = &mut self.sums;
+        for part in 0..N / 8 {
+            let eight = |pack: Pack<T, N>| Pack::from_fn(|lane| pack.0[8 * part + lane]);
+            let (g, w, next) = (eight(g), eight(w), eight(next));
+            *gg += g * g;
+            *gw += g * w;
+            *ww += w * w;
+            *nn += next * next;
+        }
+        next
+    }
+
+    /// gᵀg, gᵀw, wᵀw and the new gradient's square.
+    #[inline(always)]
+    pub(crate) fn sums(self) -> [f64; 4] {
+        let [gg, gw, ww, nn] = self.sums;
+        [gg.total().widen(), gw.total().widen(), ww.total().widen(), nn.total().widen()]
+    }
+}
+
+/// Turns w = Ag into the next gradient, and returns the sums of that [`Descent`].
+pub(crate) fn descend<T: Real>(alpha: f64, g: &[T], w: &mut [T]) -> [f64; 4] {
     let ((gs, g_rest), (ws, w_rest)) = (g.as_chunks::<8>(), w.as_chunks_mut::<8>());
     vectorized!({
-        let [mut gg, mut gw, mut ww, mut nn] = [Pack::ZERO; 4];
-        for (g, slot) in gs.iter().zip(ws) {
+        let mut descent = Descent::new(alpha);
+        for (g, w) in gs.iter().zip(ws) {
             one_pack_at_a_time();
-            let (g, w) = (Pack(*g), Pack(*slot));
-            let next = g - Pack::splat(alpha) * w;
-            *slot = next.0;
-            gg += g * g;
-            gw += g * w;
-            ww += w * w;
-            nn += next * next;
+            *w = descent.step(Pack(*g), Pack(*w)).0;
         }
-        let mut sums = [gg.total(), gw.total(), ww.total(), nn.total()];
-        for (g, w) in g_rest.iter().zip(w_rest) {
-            let next = g - alpha * *w;
-            sums = [sums[0] + g * g, sums[1] + g * *w, sums[2] + *w * *w, sums[3] + next * next];
-            *w = next;
-        }
-        sums
+        let last = descent.step::<8>(Pack::padded(g_rest, 0), Pack::padded(w_rest, 0));
+        w_rest.copy_from_slice(&last.0[..w_rest.len()]);
+        descent.sums()
     })
 }
 

@@ -6,6 +6,7 @@ use super::coupling::{Coupled, Coupling, Halo};
 use super::ranks::{Alone, Ranks};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::{Outputs, Partition};
+use crate::kernel::vector::descend;
 use crate::kernel::wavefront::Window;
 
 /// What the crate's own operators can offer beyond the public trait.
@@ -27,6 +28,15 @@ impl Default for Internals<'_> {
 pub(crate) trait RowProduct<T = f64>: Sync {
     /// Overwrites `y` with those `rows` of Ax, which are one block of a [`Partition`].
     fn product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]);
+
+    /// Overwrites `next` with those `rows` of g − αAg, and returns the sums of [`descend`].
+    fn descend(&self, rows: Range<usize>, g: Window<T>, alpha: f64, next: &mut [T]) -> [f64; 4]
+    where
+        T: Real,
+    {
+        self.product(rows.clone(), g, next);
+        descend(alpha, g.get(rows), next)
+    }
 
     /// How far from a row its columns can lie. A window this much wider than the rows is enough.
     fn reach(&self) -> usize;

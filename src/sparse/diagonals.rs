@@ -11,6 +11,7 @@ use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
 use crate::kernel::simd::vectorized;
+use crate::kernel::vector::Descent;
 use crate::kernel::wavefront::Window;
 use crate::operator::product::{Product, RowProduct};
 
@@ -20,6 +21,8 @@ const MAX_BANDS: usize = 16;
 /// Rows that share a table.
 const SECTION: usize = 1 << 15;
 const MAX_TABLE: usize = 512;
+
+type Run<T> = Pack<T, LANES>;
 
 pub(super) struct Diagonals<T> {
     partition: Partition,
@@ -89,6 +92,36 @@ impl<T: Real> Diagonals<T> {
         })
     }
 
+    /// Sets each run of y to `finish(x, Ax)` on its rows. Both are zero beyond the last row.
+    #[inline(always)]
+    fn apply_then(&self, rows: Range<usize>, x: Window<T>, y: &mut [T], finish: impl FnMut(Run<T>, Run<T>) -> Run<T>) {
+        let first = rows.start;
+        assert!(first.is_multiple_of(LANES) && rows.end <= self.partition.len() && y.len() == rows.len());
+        match &self.values {
+            Values::Bands(bands) => {
+                let bands = &**bands;
+                self.multiply(rows, x, y, finish, #[inline(always)] |run, _, term| {
+                    let start = term.start + first + run * LANES;
+                    // Of the two terms that share a band, the upper one comes to each value first.
+                    if term.offset >= 0 {
+                        prefetch_ahead(bands, start);
+                    }
+                    // SAFETY: see `Term::start`; the rows are inside the matrix.
+                    unsafe { Pack::read(bands, start) }
+                });
+            }
+            Values::Tables(tables) => {
+                let (table, width) = (&tables[first / SECTION], self.terms.len());
+                let starts = &table.starts[first % SECTION / LANES * width..];
+                let (starts, packs) = (&starts[..rows.len().div_ceil(LANES) * width], &*table.packs);
+                self.multiply(rows, x, y, finish, #[inline(always)]
+                    // SAFETY: `starts` was cut to these runs, and holds only starts of whole packs.
+                    |run, k, _| unsafe { Pack::read(packs, (*starts.get_unchecked(run * width + k)).into()) },
+                );
+            }
+        }
+    }
+
     /// `coefficients(run, k, term)` gives term k's values on the given run of this block's rows.
     #[inline(always)]
     fn multiply(
@@ -96,19 +129,21 @@ impl<T: Real> Diagonals<T> {
         rows: Range<usize>,
         x: Window<T>,
         y: &mut [T],
-        coefficients: impl Fn(usize, usize, Term) -> Pack<T, LANES>,
+        mut finish: impl FnMut(Run<T>, Run<T>) -> Run<T>,
+        coefficients: impl Fn(usize, usize, Term) -> Run<T>,
     ) {
         let (first, unit) = (rows.start - x.first, self.main == MainDiagonal::Unit);
         macro_rules! sum {
             ($terms:expr, $run:expr, |$at:ident| $load:expr) => {{
                 let $at = (first + $run * LANES) as isize;
-                let mut sum = if unit { $load } else { Pack::ZERO };
+                let own = $load;
+                let mut sum = if unit { own } else { Pack::ZERO };
                 for (k, &term) in $terms.iter().enumerate() {
                     one_pack_at_a_time();
                     let $at = $at + term.offset;
                     sum += coefficients($run, k, term) * $load;
                 }
-                sum.0
+                finish(own, sum).0
             }};
         }
         let (runs, rest) = y.as_chunks_mut::<LANES>();
@@ -228,48 +263,16 @@ fn tabulate<T: Real>(bands: &[T], terms: &[Term], n: usize) -> Option<Vec<Table<
 
 impl<T: Real> RowProduct<T> for Diagonals<T> {
     fn product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]) {
-        let first = rows.start;
-        assert!(
-            first.is_multiple_of(LANES)
-                && rows.end <= self.partition.len()
-                && y.len() == rows.len()
-        );
-        match &self.values {
-            Values::Bands(bands) => {
-                let bands = &**bands;
-                vectorized!(self.multiply(
-                    rows,
-                    x,
-                    y,
-                    #[inline(always)]
-                    |run, _, term| {
-                        let start = term.start + first + run * LANES;
-                        // Of the two terms that share a band, the upper one comes to each value first.
-                        if term.offset >= 0 {
-                            prefetch_ahead(bands, start);
-                        }
-                        // SAFETY: see `Term::start`; the rows are inside the matrix.
-                        unsafe { Pack::read(bands, start) }
-                    },
-                ));
-            }
-            Values::Tables(tables) => {
-                let (table, width) = (&tables[first / SECTION], self.terms.len());
-                let starts = &table.starts[first % SECTION / LANES * width..];
-                let (starts, packs) =
-                    (&starts[..rows.len().div_ceil(LANES) * width], &*table.packs);
-                vectorized!(self.multiply(
-                    rows,
-                    x,
-                    y,
-                    #[inline(always)]
-                    // SAFETY: `starts` was cut to these runs, and holds only starts of whole packs.
-                    |run, k, _| unsafe {
-                        Pack::read(packs, (*starts.get_unchecked(run * width + k)).into())
-                    },
-                ));
-            }
-        }
+        vectorized!(self.apply_then(rows, x, y, #[inline(always)] |_, product| product));
+    }
+
+    /// The product waits on loads and the sums on arithmetic, so one loop hides the sums.
+    fn descend(&self, rows: Range<usize>, g: Window<T>, alpha: f64, next: &mut [T]) -> [f64; 4] {
+        vectorized!({
+            let mut descent = Descent::new(alpha);
+            self.apply_then(rows, g, next, #[inline(always)] |g, w| descent.step(g, w));
+            descent.sums()
+        })
     }
 
     fn reach(&self) -> usize {

@@ -37,6 +37,10 @@ class Contender:
     launch: Callable[[float], Run]
     runs: list[Run] = field(default_factory=list)
 
+    def afresh(self) -> "Contender":
+        """The same without its earlier runs, which met another load on the machine."""
+        return Contender(self.name, self.launch)
+
     def best(self, cap: float, repeats: int = 1) -> Run:
         """The fastest of the first `repeats` runs, making those that are missing."""
         while True:

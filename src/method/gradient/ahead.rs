@@ -32,8 +32,7 @@ impl Driver<'_, '_, '_> {
         let System { a, gauge, ranks, .. } = self.system;
         let (len, owed) = (self.x.len(), self.owed);
         let [r, next, ..] = &mut self.rungs;
-        let finish = |alpha: f64, rows: Range<usize>, r: &[f64], next: &mut [f64]| {
-            let [rr, rar, arar, square] = descend(alpha, r, next);
+        let finish = |[rr, rar, arar, square]: [f64; 4], rows: Range<usize>, next: &[f64]| {
             let [plain, row_scaled] = gauge.read(rows, next, || square);
             [rr, rar, arar, plain, row_scaled]
         };
@@ -54,8 +53,7 @@ impl Driver<'_, '_, '_> {
                 if let Some(before) = owed_at(stage) {
                     combine_two(x, next, own, move |x, old, r| x + before * old + alpha * r);
                 }
-                by_rows.product(rows.clone(), r, next);
-                finish(alpha, rows, own, next)
+                finish(by_rows.descend(rows.clone(), r, alpha, next), rows, next)
             };
             if let Some(wavefront) = self.wavefront.as_mut().filter(|_| steps.len() > 1) {
                 taken = steps.len().min(depth(len, by_rows.reach()));
@@ -70,7 +68,7 @@ impl Driver<'_, '_, '_> {
         } else {
             sums[0] = a.fused(r, next, &mut *self.x, |rows, next, x| {
                 axpy(steps[0], &r[rows.clone()], x);
-                finish(steps[0], rows.clone(), &r[rows], next)
+                finish(descend(steps[0], &r[rows.clone()], next), rows, next)
             });
         }
         if taken % 2 == 1 {

@@ -27,9 +27,8 @@ class Threads(Section):
         name, single, default = system.name, spgrad.solver(threads=1), spgrad.solver()
         large = name in self.bench.large
         double = default if self.bench.cores == 2 else spgrad.solver(threads=2)
-        # Runs that other sections made earlier met another machine, so these start afresh.
         settings = [single, default, double] if large else [single, default]
-        afresh = {each.name: Contender(each.name, each.launch) for each in settings}
+        afresh = {each.name: each.afresh() for each in settings}
         repeats = LARGE_REPEATS if large else SHORT_REPEATS
         results = in_turns(list(afresh.values()), self.bench.limit, repeats)
         one, usual = results[single.name], results[default.name]
