@@ -188,9 +188,14 @@ pub(super) fn multiply<Offset: Index, Column: Index>(
 ) {
     let start = |row: usize| offsets[row].position() - offsets[0].position();
     Partition::weighted(offsets.len() - 1, start).update(y, |rows, y| {
-        for (row, y) in rows.zip(y) {
-            let span = start(row)..start(row + 1);
-            let entries = columns[span.clone()].iter().zip(&values[span]);
+        let span = start(rows.start)..start(rows.end);
+        let (mut columns, mut values) = (&columns[span.clone()], &values[span]);
+        for (ends, y) in offsets[rows.start..=rows.end].windows(2).zip(y) {
+            let (own_columns, own_values);
+            let len = ends[1].position() - ends[0].position();
+            (own_columns, columns) = columns.split_at(len);
+            (own_values, values) = values.split_at(len);
+            let entries = own_columns.iter().zip(own_values);
             *y = entries.fold(0.0, |sum, (column, value)| sum + value * x[column.position()]);
         }
     });

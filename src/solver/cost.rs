@@ -25,7 +25,7 @@ fn outgrows_cache(working: &Working) -> bool {
 
 /// Whether the arcsine rule should finish before CG would.
 ///
-/// Its steps cost well under half of CG's on a large grid. It needs about 1.7 times as many when
+/// Its steps cost under half of CG's on a large grid. It needs about 1.7 times as many when
 /// the right-hand side is rough, which shows in a fast early fall, but 4 times when it is smooth.
 pub(super) fn favours_arcsine(working: &Working, trend: Trend) -> bool {
     let on_grid = matches!(working.format(), Some(Format::Stencil | Format::Diagonals));

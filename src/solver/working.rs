@@ -6,6 +6,7 @@ use super::builder::Options;
 use super::norms::Ruler;
 use crate::error::Error;
 use crate::kernel::partition::Partition;
+use crate::kernel::simd::vectorized;
 use crate::kernel::vector::{normalizer, scale};
 use crate::kernel::wavefront::Window;
 use crate::method::gauge::{Gauge, Weights};
@@ -60,8 +61,12 @@ pub(super) struct Spread {
 impl Spread {
     pub(super) fn of(diagonal: &[f64], partition: &Partition, ranks: &dyn Ranks) -> Self {
         let extremes = |rows: Range<usize>, ()| {
-            let widen = |[below, above]: [f64; 2], &d: &f64| [below.max(-d), above.max(d)];
-            diagonal[rows].iter().fold([0.0; 2], widen)
+            // Positive numbers order as their bits do, and integer maxima vectorise.
+            let widen = |most: [i64; 2], &d: &f64| {
+                [most[0].max((-d).to_bits() as i64), most[1].max(d.to_bits() as i64)]
+            };
+            vectorized!(diagonal[rows].iter().fold([0; 2], widen))
+                .map(|bits| f64::from_bits(bits as u64))
         };
         let [below, high] = ranks.maxima(partition.fold((), extremes, f64::max));
         Self { low: -below, high }

@@ -94,29 +94,54 @@ impl<T: Real> Diagonals<T> {
 
     /// Sets each run of y to `finish(x, Ax)` on its rows. Both are zero beyond the last row.
     #[inline(always)]
-    fn apply_then(&self, rows: Range<usize>, x: Window<T>, y: &mut [T], finish: impl FnMut(Run<T>, Run<T>) -> Run<T>) {
+    fn apply_then(
+        &self,
+        rows: Range<usize>,
+        x: Window<T>,
+        y: &mut [T],
+        finish: impl FnMut(Run<T>, Run<T>) -> Run<T>,
+    ) {
         let first = rows.start;
-        assert!(first.is_multiple_of(LANES) && rows.end <= self.partition.len() && y.len() == rows.len());
+        assert!(
+            first.is_multiple_of(LANES)
+                && rows.end <= self.partition.len()
+                && y.len() == rows.len()
+        );
         match &self.values {
             Values::Bands(bands) => {
                 let bands = &**bands;
-                self.multiply(rows, x, y, finish, #[inline(always)] |run, _, term| {
-                    let start = term.start + first + run * LANES;
-                    // Of the two terms that share a band, the upper one comes to each value first.
-                    if term.offset >= 0 {
-                        prefetch_ahead(bands, start);
-                    }
-                    // SAFETY: see `Term::start`; the rows are inside the matrix.
-                    unsafe { Pack::read(bands, start) }
-                });
+                self.multiply(
+                    rows,
+                    x,
+                    y,
+                    finish,
+                    #[inline(always)]
+                    |run, _, term| {
+                        let start = term.start + first + run * LANES;
+                        // Of the two terms that share a band, the upper one comes to each value first.
+                        if term.offset >= 0 {
+                            prefetch_ahead(bands, start);
+                        }
+                        // SAFETY: see `Term::start`; the rows are inside the matrix.
+                        unsafe { Pack::read(bands, start) }
+                    },
+                );
             }
             Values::Tables(tables) => {
                 let (table, width) = (&tables[first / SECTION], self.terms.len());
                 let starts = &table.starts[first % SECTION / LANES * width..];
-                let (starts, packs) = (&starts[..rows.len().div_ceil(LANES) * width], &*table.packs);
-                self.multiply(rows, x, y, finish, #[inline(always)]
+                let (starts, packs) =
+                    (&starts[..rows.len().div_ceil(LANES) * width], &*table.packs);
+                self.multiply(
+                    rows,
+                    x,
+                    y,
+                    finish,
+                    #[inline(always)]
                     // SAFETY: `starts` was cut to these runs, and holds only starts of whole packs.
-                    |run, k, _| unsafe { Pack::read(packs, (*starts.get_unchecked(run * width + k)).into()) },
+                    |run, k, _| unsafe {
+                        Pack::read(packs, (*starts.get_unchecked(run * width + k)).into())
+                    },
                 );
             }
         }
@@ -263,14 +288,26 @@ fn tabulate<T: Real>(bands: &[T], terms: &[Term], n: usize) -> Option<Vec<Table<
 
 impl<T: Real> RowProduct<T> for Diagonals<T> {
     fn product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]) {
-        vectorized!(self.apply_then(rows, x, y, #[inline(always)] |_, product| product));
+        vectorized!(self.apply_then(
+            rows,
+            x,
+            y,
+            #[inline(always)]
+            |_, product| product
+        ));
     }
 
     /// The product waits on loads and the sums on arithmetic, so one loop hides the sums.
     fn descend(&self, rows: Range<usize>, g: Window<T>, alpha: f64, next: &mut [T]) -> [f64; 4] {
         vectorized!({
             let mut descent = Descent::new(alpha);
-            self.apply_then(rows, g, next, #[inline(always)] |g, w| descent.step(g, w));
+            self.apply_then(
+                rows,
+                g,
+                next,
+                #[inline(always)]
+                |g, w| descent.step(g, w),
+            );
             descent.sums()
         })
     }

@@ -11,7 +11,7 @@ use crate::kernel::memory::{self, prefetch};
 use crate::kernel::partition::Partition;
 use crate::kernel::ragged::Ragged;
 use crate::kernel::simd::vectorized;
-use crate::kernel::vector::{combine_two, largest, normalizer, scale};
+use crate::kernel::vector::{combine, combine_two, largest, normalizer, scale};
 
 /// The vector u + αv.
 #[derive(Clone, Copy)]
@@ -44,10 +44,10 @@ impl Frame {
         let mut frame = Self { order, scale: None, factor };
         let mut scale = memory::zeroed(diagonal.len());
         Partition::uniform(diagonal.len(), 0).update(&mut scale[..], |rows, scale| {
-            rows.zip(&mut *scale)
-                .for_each(|(i, entry)| *entry = factor * diagonal[frame.original(i)]);
+            frame.gather(rows, diagonal, scale);
             vectorized!(for entry in scale {
-                *entry = if *entry > 0.0 { entry.sqrt().recip() } else { 0.0 };
+                let pivot = factor * *entry;
+                *entry = if pivot > 0.0 { pivot.sqrt().recip() } else { 0.0 };
             });
         });
         frame.scale = Some(scale);
@@ -58,6 +58,18 @@ impl Frame {
     #[inline(always)]
     pub(crate) fn original(&self, i: usize) -> usize {
         self.order.as_ref().map_or(i, |order| order.old_of_new[i] as usize)
+    }
+
+    /// Those `rows` of Πv.
+    fn gather(&self, rows: Range<usize>, v: &[f64], out: &mut [f64]) {
+        match &self.order {
+            None => out.copy_from_slice(&v[rows]),
+            Some(order) => {
+                out.iter_mut()
+                    .zip(&order.old_of_new[rows])
+                    .for_each(|(out, &i)| *out = v[i as usize]);
+            }
+        }
     }
 
     /// The working index of the user's row `i`.
@@ -82,8 +94,11 @@ impl Frame {
         agree: impl FnOnce(f64) -> f64,
     ) -> f64 {
         let fill = |rows: Range<usize>, out: &mut [f64]| {
-            rows.zip(&mut *out)
-                .for_each(|(i, out)| *out = r[self.original(i)] * self.scale(i) * unit);
+            self.gather(rows.clone(), r, out);
+            match &self.scale {
+                Some(scale) => combine(out, &scale[rows], move |r, scale| r * scale * unit),
+                None => scale(unit, out),
+            }
             [largest(out)]
         };
         let [most] = partition.fold(&mut *out, fill, f64::max);

@@ -107,7 +107,7 @@ impl Textbook {
 
 /// The next batch of `arcsine`, on the interval that the quotients so far span.
 fn draw_roots(roots: &mut Vec<f64>, past: &[Past]) {
-    let low = past.iter().map(|past| 1.0 / past.cauchy).fold(f64::MAX, f64::min);
+    let low = past.iter().map(|past| 0.9 / past.cauchy).fold(f64::MAX, f64::min);
     let high = past.iter().map(|past| 1.02 / past.minimal).fold(0.0, f64::max);
     for _ in 0..past.len().div_ceil(2).min(4) {
         let turns = (roots.len() / 2 + 1) as f64 * (5_f64.sqrt() - 1.0) / 2.0;

@@ -11,7 +11,9 @@ use crate::kernel::wavefront::MAX_STAGES;
 
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_894_9;
 /// The quotients approach λ_max from below, and components above the interval grow.
-const MARGIN: f64 = 1.02;
+const UPPER_MARGIN: f64 = 1.02;
+/// They approach λ_min from above, and components below the interval are slow to fall.
+const LOWER_MARGIN: f64 = 0.9;
 
 pub(crate) struct Arcsine {
     low: f64,
@@ -42,8 +44,8 @@ impl StepRule for Arcsine {
     }
 
     fn step(&mut self, now: &Moments) -> f64 {
-        self.low = self.low.min(now.cauchy().recip());
-        self.high = self.high.max(MARGIN / now.minimal_gradient());
+        self.low = self.low.min(LOWER_MARGIN / now.cauchy());
+        self.high = self.high.max(UPPER_MARGIN / now.minimal_gradient());
         let alpha = self.batch.pop().unwrap_or(now.cauchy());
         if self.batch.is_empty() {
             // The first batches are short, because the interval is still far too narrow.
