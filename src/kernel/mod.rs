@@ -9,6 +9,7 @@ pub(crate) mod memory;
 pub(crate) mod pack;
 pub(crate) mod parallel;
 pub(crate) mod partition;
+pub(crate) mod planes;
 pub(crate) mod ragged;
 pub(crate) mod simd;
 pub(crate) mod team;

@@ -14,6 +14,7 @@
 use std::ops::Range;
 
 use super::partition::{BLOCK, Outputs};
+use super::planes::Planes;
 use super::team;
 
 pub(crate) const MAX_STAGES: usize = 8;
@@ -44,14 +45,16 @@ pub(crate) struct Wavefront {
     len: usize,
     /// The reach, in blocks.
     lag: usize,
+    planes: Planes,
     /// Each stage's sums for each block, kept apart so that their order of addition is fixed.
     sums: Vec<[f64; SUMS]>,
 }
 
 impl Wavefront {
-    pub(crate) fn new(len: usize, reach: usize) -> Self {
+    /// For the meaning of `spread`, see [`Planes::new`].
+    pub(crate) fn new(len: usize, reach: usize, spread: Option<usize>) -> Self {
         let sums = vec![[0.0; SUMS]; len.div_ceil(BLOCK) * MAX_STAGES];
-        Self { len, lag: reach.div_ceil(BLOCK), sums }
+        Self { len, lag: reach.div_ceil(BLOCK), planes: Planes::new(reach, spread), sums }
     }
 
     /// Calls `visit(stage, rows, source, those rows of the target, those rows of extra)`.
@@ -67,14 +70,15 @@ impl Wavefront {
     ) -> [[f64; SUMS]; MAX_STAGES] {
         let (len, lag, blocks) = (self.len, self.lag, self.len.div_ceil(BLOCK));
         let (vectors, extra) = (vectors.map(|vector| vector.share(len)), extra.share(len));
-        let sums = self.sums[..blocks * stages].share(blocks * stages);
+        self.sums.fill([0.0; SUMS]);
+        let (planes, sums) = (&self.planes, self.sums[..blocks * stages].share(blocks * stages));
         let rows = |blocks: Range<usize>| blocks.start * BLOCK..len.min(blocks.end * BLOCK);
-        let step = |stage: usize, block: usize| {
-            let (own, near) =
-                (rows(block..block + 1), rows(block.saturating_sub(lag)..block + 1 + lag));
+        let step = |stage: usize, own: Range<usize>| {
+            let block = own.start / BLOCK;
+            let near = rows(block.saturating_sub(lag)..block + 1 + lag);
             let slot = stage * blocks + block;
             // SAFETY: the ranges are clipped to the lengths that `share` checked. The schedule
-            // below visits each (stage, block) once. Within a phase, stage s of one task stays
+            // below visits each row once a stage. Within a phase, stage s of one task stays
             // s·lag blocks inside its part, so it reads nothing that another task writes.
             let (values, target, extra, sums) = unsafe {
                 (
@@ -84,30 +88,24 @@ impl Wavefront {
                     sums.get(slot..slot + 1),
                 )
             };
-            sums[0] = visit(stage, own, Window { first: near.start, values }, target, extra);
+            let terms = visit(stage, own, Window { first: near.start, values }, target, extra);
+            sums[0].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         };
         let parts = team::threads().min(blocks).max(1);
         let bound = |part: usize| blocks * part / parts;
         let together = (blocks / parts / (2 * lag).max(1)).clamp(1, MAX_STAGES);
         for first in (0..stages).step_by(together) {
             let depth = together.min(stages - first);
-            // Runs the stages along the diagonal, each on the blocks that `span` gives it.
-            let march = |times: Range<usize>, span: &dyn Fn(usize) -> Range<usize>| {
-                for (time, s) in times.flat_map(|time| (0..depth).map(move |s| (time, s))) {
-                    let block = time.wrapping_sub(s * lag);
-                    if span(s * lag).contains(&block) {
-                        step(first + s, block);
-                    }
-                }
+            // Runs the stages, each on the blocks that `span` gives for its distance from the edge.
+            let march = |span: &dyn Fn(usize) -> Range<usize>| {
+                planes.march(first..first + depth, |stage| rows(span((stage - first) * lag)), step);
             };
             team::run(parts, &|part| {
                 let (start, end) = (bound(part), bound(part + 1));
-                march(start..end, &|inset| start + inset..end - inset);
+                march(&|inset| start + inset..end - inset);
             });
-            let wedge = |edge: usize| {
-                let span = |inset| edge.saturating_sub(inset)..blocks.min(edge + inset);
-                march(edge..edge + 2 * depth * lag, &span);
-            };
+            let wedge =
+                |edge: usize| march(&|inset| edge.saturating_sub(inset)..blocks.min(edge + inset));
             team::run(if depth > 1 { parts } else { 0 }, &|part| {
                 wedge(bound(part));
                 if part == 0 {
@@ -130,19 +128,28 @@ mod tests {
     #[test]
     fn stages_act_as_whole_sweeps() {
         let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..60 {
-            let (len, reach) = (random.usize(1..40_000), random.usize(0..1500));
+        for _ in 0..80 {
+            // One case in four is a stack of planes, wide enough to be cut into strips.
+            let spread = (random.u8(..4) == 0).then(|| random.usize(0..800));
+            let (len, reach) = match spread {
+                None => (random.usize(1..40_000), random.usize(0..1500)),
+                Some(_) => (random.usize(1..400_000), random.usize(12_500..25_000)),
+            };
+            let near = spread.unwrap_or(0);
             let (stages, threads) = (random.usize(1..=MAX_STAGES), random.usize(1..5));
             let next = |stage: usize, x: Window<f64>, i: usize| {
                 let at = |j: usize| x.get(j..j + 1)[0];
-                at(i.saturating_sub(reach)) - at((i + reach).min(len - 1)) + stage as f64
+                let around = |by: usize| {
+                    i.checked_sub(by).map_or(0.0, at) - if i + by < len { at(i + by) } else { 0.0 }
+                };
+                (around(reach) + around(near) + around(reach - near) + stage as f64) % 1024.0
             };
             let start: Vec<_> = (0..len).map(|_| f64::from(random.u8(..))).collect();
             let (mut vectors, mut extra) = ([start.clone(), vec![0.0; len]], vec![0.0; len]);
             let sums = team::Team::new(threads).install(|| {
                 team::expect_long_tasks();
                 let vectors = vectors.each_mut().map(Vec::as_mut_slice);
-                Wavefront::new(len, reach).run(
+                Wavefront::new(len, reach, spread).run(
                     stages,
                     vectors,
                     &mut extra,

@@ -40,6 +40,14 @@ pub(crate) trait RowProduct<T = f64>: Sync {
 
     /// How far from a row its columns can lie. A window this much wider than the rows is enough.
     fn reach(&self) -> usize;
+
+    /// How far a column can lie from the row, or from a whole reach away, whichever is nearer.
+    ///
+    /// A product that tells this must also take [aligned](crate::kernel::planes::ALIGNMENT) parts
+    /// of a block.
+    fn spread(&self) -> Option<usize> {
+        None
+    }
 }
 
 /// The operator that a method iterates on.

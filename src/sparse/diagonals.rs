@@ -8,14 +8,14 @@ use std::ops::Range;
 use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::memory::{Buffer, prefetch};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
-use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
 use crate::kernel::simd::vectorized;
 use crate::kernel::vector::Descent;
 use crate::kernel::wavefront::Window;
+use crate::kernel::{parallel, planes};
 use crate::operator::product::{Product, RowProduct};
 
-const LANES: usize = 16;
+const LANES: usize = planes::ALIGNMENT;
 /// With more streams than this the hardware prefetcher loses track.
 const MAX_BANDS: usize = 16;
 /// Rows that share a table.
@@ -314,6 +314,11 @@ impl<T: Real> RowProduct<T> for Diagonals<T> {
 
     fn reach(&self) -> usize {
         self.reach
+    }
+
+    fn spread(&self) -> Option<usize> {
+        let distances = self.terms.iter().map(|term| term.offset.unsigned_abs());
+        distances.map(|distance| distance.min(self.reach - distance)).max()
     }
 }
 

@@ -76,6 +76,20 @@ fn steps_that_share_a_sweep_are_the_steps_taken_one_by_one() {
 }
 
 #[test]
+fn a_grid_with_wide_planes_takes_the_same_steps_in_strips() {
+    let a = diffusion(&[123, 101, 18]);
+    let b = random_vector(a.rows(), 1);
+    let run = |threads, operator: &dyn LinearOperator| {
+        let options = with(Method::Arcsine, Precond::None).max_iter(15).history(true);
+        let (_, report) = attempt(options.threads(threads), operator, &b);
+        report.history().iter().map(Progress::relative_residual).collect::<Vec<_>>()
+    };
+    let [one, three] = [1, 3].map(|threads| run(threads, &a));
+    assert!(one == three && one.len() == 16);
+    assert!(distance(&one, &run(1, &opaque(&a))) < 1e-9);
+}
+
+#[test]
 fn solvers_run_side_by_side_and_inside_a_rayon_pool() {
     use rayon::prelude::*;
 

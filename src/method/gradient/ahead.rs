@@ -21,9 +21,11 @@ fn depth(len: usize, reach: usize) -> usize {
 
 /// The means to take several steps at once, if this system allows and repays that.
 pub(super) fn wavefront(System { a, m, ranks, .. }: &System) -> Option<Wavefront> {
-    let (len, reach) = (a.partition().len(), a.by_rows()?.reach());
+    let by_rows = a.by_rows()?;
+    let (len, reach) = (a.partition().len(), by_rows.reach());
     let repays = len >= MIN_WAVEFRONT_ROWS && depth(len, reach) > 1;
-    (repays && m.is_none() && !ranks.is_distributed()).then(|| Wavefront::new(len, reach))
+    (repays && m.is_none() && !ranks.is_distributed())
+        .then(|| Wavefront::new(len, reach, by_rows.spread()))
 }
 
 impl Driver<'_, '_, '_> {
