@@ -118,7 +118,7 @@ impl<T: Real> Diagonals<T> {
                     #[inline(always)]
                     |run, _, term| {
                         let start = term.start + first + run * LANES;
-                        // Of the two terms that share a band, the upper one comes to each value first.
+                        // Two terms share a band, and the upper one comes to each value first.
                         if term.offset >= 0 {
                             prefetch_ahead(bands, start);
                         }

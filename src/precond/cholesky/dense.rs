@@ -16,7 +16,8 @@ use crate::kernel::pack::{Pack, one_pack_at_a_time};
 use crate::kernel::parallel;
 use crate::kernel::simd::vectorized;
 
-/// Below this many multiplications, or so, plain loops beat the calls into faer.
+/// Below this many multiplications, or so, plain loops beat the calls into faer. A small matrix
+/// then also avoids the first such call, which spends milliseconds on finding the cache sizes.
 const SMALL: usize = 300_000;
 /// Rows of a triangular solve that are worth handing to another thread.
 const PIECE: usize = 192;
@@ -129,7 +130,7 @@ fn subtract_from_column(l: &[f64], height: usize, target: &mut [f64], diagonal: 
         end: &mut usize,
     ) {
         let offset = height - target.len();
-        // Only the narrowest pack may reach far above the diagonal.
+        // No pack starts more than seven rows above the diagonal.
         while *end >= N && *end > diagonal + N.saturating_sub(8) {
             *end -= N;
             let mut sum = Pack::<f64, N>::from_fn(|lane| target[*end + lane]);
