@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::ThreadPoolBuilder;
 
 /// Work done alone before threads are started, so that a short solve never pays for them.
 const PATIENCE: Duration = Duration::from_millis(2);
@@ -29,13 +29,12 @@ pub(crate) struct Team {
     /// Zero stands for [`default_threads`], which is not looked up until it matters.
     threads: usize,
     worked_alone: Duration,
-    pool: Option<ThreadPool>,
     board: Option<Arc<Board>>,
 }
 
 impl Team {
     pub(crate) fn new(threads: usize) -> Self {
-        Self { threads, worked_alone: Duration::ZERO, pool: None, board: None }
+        Self { threads, worked_alone: Duration::ZERO, board: None }
     }
 
     /// Runs `work` on this thread, with the team serving every parallel loop inside it.
@@ -63,7 +62,8 @@ impl Team {
             // A loop inside a task stays on its thread, as it does on the caller's.
             pool.spawn(move || Self::new(1).install(|| board.serve(seat)));
         }
-        (self.board, self.pool) = (Some(board), Some(pool));
+        // A dropped pool finishes its jobs, so the threads last until the board is closed.
+        self.board = Some(board);
     }
 
     fn run(&mut self, tasks: usize, task: Task) {

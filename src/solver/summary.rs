@@ -7,7 +7,6 @@ use crate::method::catalog::Method;
 use crate::operator::ranks::Ranks;
 use crate::precond::Precond;
 use crate::report::{Report, Status};
-use crate::sparse::Format;
 
 /// A bound on the relative error above which a small residual deserves a warning.
 const DOUBTFUL_ERROR: f64 = 1e-2;
@@ -60,7 +59,7 @@ pub(super) fn summarize(core: &Core, ranks: &dyn Ranks, log: Log, outcome: Outco
         setup_time: core.setup_time,
         solve_time: log.start.elapsed(),
         threads: options.threads,
-        storage: working.format().map_or("matrix-free", Format::name),
+        storage: footprint.map_or("matrix-free", |footprint| footprint.format.name()),
         bytes_per_iteration: footprint
             .filter(|_| modelled)
             .map(|footprint| ranks.sums([(footprint.bytes + vector_bytes) as f64])[0] as usize),

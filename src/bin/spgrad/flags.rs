@@ -41,6 +41,7 @@ impl Reading {
 
     /// The threads for files. A solver has its own.
     pub fn pool(&self) -> Result<ThreadPool, Failure> {
+        // The solver counts the cores this way too, so the process reads its limits only once.
         let threads = if self.threads() == 0 { num_cpus::get() } else { self.threads() };
         ThreadPoolBuilder::new().num_threads(threads).build().map_err(no_threads)
     }

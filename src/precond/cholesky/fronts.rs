@@ -34,13 +34,12 @@ pub(super) fn factorize(a: &impl Rows, analysis: &Analysis, diagonal: f64) -> Op
         return new_worker().eliminate(0..analysis.nodes.len(), &mut values).map(|()| values);
     }
     let stretches = divide(analysis, analysis.work / (4 * threads) as f64);
-    let mut rest = &mut values[..];
-    let mut jobs = Vec::new();
-    for stretch in stretches {
-        let len =
-            analysis.nodes[stretch.nodes.clone()].iter().map(|node| node.values().len()).sum();
-        jobs.push(Job { stretch, panels: rest.split_off_mut(..len)?, updates: Vec::new() });
-    }
+    let lengths = stretches.iter().map(|stretch| {
+        analysis.nodes[stretch.nodes.clone()].iter().map(|node| node.values().len()).sum()
+    });
+    let panels = parallel::split(&mut values, lengths);
+    let job = |(stretch, panels)| Job { stretch, panels, updates: Vec::new() };
+    let mut jobs: Vec<_> = stretches.into_iter().zip(panels).map(job).collect();
 
     let mut queue: Vec<_> = jobs.iter_mut().filter(|job| job.stretch.independent).collect();
     queue.sort_by(|a, b| a.stretch.work.total_cmp(&b.stretch.work));

@@ -1,8 +1,7 @@
 //! Sparse Cholesky by the multifrontal method (Duff and Reid, 1983).
 //!
-//! faer does the dense work. The factor serves as a preconditioner, so that
-//! CG refines its solution. A semidefinite matrix is factored with a tiny shift, which that
-//! refinement removes.
+//! faer does the dense work. The factor serves as a preconditioner, so that CG refines its
+//! solution. A semidefinite matrix is factored with a tiny shift, which that refinement removes.
 
 mod analysis;
 mod dense;
