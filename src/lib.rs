@@ -28,7 +28,9 @@
 //! # Ok::<(), spgrad::Error>(())
 //! ```
 
+mod accuracy;
 mod error;
+mod factor;
 pub mod gallery;
 pub mod io;
 mod kernel;
@@ -38,10 +40,13 @@ pub mod minimize;
 #[path = "distributed/mod.rs"]
 pub mod mpi;
 pub mod operator;
+mod parameter;
+mod planner;
 pub mod precond;
 mod report;
 mod solver;
 mod sparse;
+mod system;
 
 pub use error::Error;
 pub use method::catalog::Method;
@@ -49,7 +54,7 @@ pub use method::spec::MethodSpec;
 pub use method::step::{Moments, Needs, StepRule};
 pub use minimize::minimize;
 pub use operator::LinearOperator;
-pub use precond::{Precond, Preconditioner};
+pub use precond::{Precond, PrecondSpec, Preconditioner};
 pub use report::{Progress, Report, Solution, Status};
 pub use solver::{Iterate, Solver, SolverBuilder};
 pub use sparse::Matrix;

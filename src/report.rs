@@ -111,7 +111,7 @@ impl Progress {
 pub struct Report {
     pub(crate) status: Status,
     pub(crate) method: String,
-    pub(crate) preconditioner: &'static str,
+    pub(crate) preconditioner: String,
     pub(crate) choice: Option<String>,
     pub(crate) iterations: usize,
     pub(crate) matvecs: usize,
@@ -144,9 +144,9 @@ impl Report {
         &self.method
     }
 
-    /// The preconditioner that ran last; `custom` for your own.
+    /// The preconditioner that ran last, with any parameters that were set; `custom` for your own.
     pub fn preconditioner(&self) -> &str {
-        self.preconditioner
+        &self.preconditioner
     }
 
     /// What the automatic choice took and why, in a line. `None` if nothing was left to it.
@@ -234,7 +234,7 @@ impl fmt::Display for Report {
         let Self { status, iterations, method, preconditioner, relative_residual, .. } = self;
         let plural = if *iterations == 1 { "" } else { "s" };
         write!(f, "{status} after {iterations} iteration{plural} of {method}")?;
-        if *preconditioner != "none" {
+        if preconditioner != "none" {
             write!(f, " with {preconditioner}")?;
         }
         write!(f, ", relative residual {relative_residual:.2e}")

@@ -44,8 +44,8 @@ def solve(
         A: A SciPy sparse array or matrix, a dense array, or a `LinearOperator`.
         b: The right-hand side, of shape (n,), or k of them as columns, of shape (n, k).
         method: A name in `METHODS`, with any parameters, as in "ss1:gamma=0.7".
-        precond: A name in `PRECONDITIONERS`, or your own: a matrix, a `LinearOperator` or a
-            function that applies an approximate inverse of A.
+        precond: A name in `PRECONDITIONERS`, with any parameters, as in "amg:strength=0.1". Or
+            your own: a matrix, a `LinearOperator` or a function that approximates A's inverse.
         x0: The start, in the shape of b. The default is zero.
         rtol: The relative tolerance.
         atol: The absolute tolerance.

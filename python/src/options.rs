@@ -48,7 +48,7 @@ impl Options<'_> {
         Ok(move || {
             let mut builder = spgrad::Solver::builder()
                 .method(method)
-                .precond(precond)
+                .precond_spec(precond)
                 .rtol(rtol)
                 .atol(atol)
                 .row_scaled_test(row_scaled_test)

@@ -29,6 +29,15 @@ def test_every_preconditioner(precond: str) -> None:
     assert precond in ("auto", solution.report.preconditioner)
 
 
+def test_a_preconditioner_takes_parameters() -> None:
+    a, b = poisson(40), noise(1600)
+    usual, stronger = (spgrad.solve(a, b, precond=name).report for name in ("amg", "amg:degree=5"))
+    assert stronger.preconditioner == "amg:degree=5"
+    assert stronger.iterations < usual.iterations
+    with pytest.raises(ValueError, match="did you mean `degree`"):
+        spgrad.solve(a, b, precond="amg:degre=5")
+
+
 def test_your_own_preconditioner_applies_the_inverse() -> None:
     inverse = np.linalg.inv(A.toarray())
     for precond in (inverse, sp.csc_array(inverse), sla.aslinearoperator(inverse), inverse.dot):

@@ -3,12 +3,14 @@
 use bytemuck::Pod;
 use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
+use mpi::traits::{
+    Communicator as MpiCommunicator, CommunicatorCollectives, Destination, Root, Source,
+};
 use mpi::{Rank, request};
 
 use super::wire;
 use crate::error::Error;
-use crate::operator::ranks::{MAX_REDUCED, Ranks};
+use crate::operator::communicator::{Communicator, MAX_REDUCED};
 
 /// MPI counts in 32 bits, so longer lists travel in parts.
 const MESSAGE_BYTES: usize = 1 << 30;
@@ -21,13 +23,13 @@ pub(super) struct Group {
 }
 
 impl Group {
-    pub fn new(communicator: &impl Communicator) -> Self {
+    pub fn new(communicator: &impl MpiCommunicator) -> Self {
         let communicator = communicator.duplicate();
         let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
         Self { communicator, rank, size }
     }
 
-    pub fn ranks(&self) -> &dyn Ranks {
+    pub fn ranks(&self) -> &dyn Communicator {
         self
     }
 
@@ -83,7 +85,7 @@ impl Group {
     }
 }
 
-impl Ranks for Group {
+impl Communicator for Group {
     fn sum(&self, values: &mut [f64]) {
         self.reduce(values, SystemOperation::sum());
     }

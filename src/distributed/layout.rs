@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::cores::cores_per_rank;
 use super::group::Group;
 use crate::error::Error;
-use crate::operator::ranks::Ranks;
+use crate::operator::communicator::Communicator;
+use crate::operator::wrapper;
 
 /// Where each rank's rows start, and then the dimension.
 pub(super) struct Cuts(Vec<usize>);
@@ -69,6 +70,9 @@ pub(super) struct Layout {
 
 impl Layout {
     pub fn new(group: Group, cuts: Cuts) -> Self {
+        if group.size > 1 {
+            wrapper::expect();
+        }
         Self { cores: cores_per_rank(&group.communicator), group, cuts }
     }
 
@@ -76,12 +80,12 @@ impl Layout {
         self.cuts.rows(self.group.rank)
     }
 
-    pub fn ranks(&self) -> &dyn Ranks {
+    pub fn ranks(&self) -> &dyn Communicator {
         self
     }
 }
 
-impl Ranks for Layout {
+impl Communicator for Layout {
     fn sum(&self, values: &mut [f64]) {
         self.group.sum(values);
     }

@@ -9,11 +9,11 @@ use super::halo::Neighbours;
 use super::layout::{Cuts, Layout};
 use super::symmetry;
 use crate::error::Error;
-use crate::kernel::ragged::Ragged;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::operator::coupling::{Coupling, Halo};
 use crate::operator::csr::{check_arrays, convert};
-use crate::operator::product::Internals;
-use crate::operator::{Csr, Index, LinearOperator};
+use crate::operator::internals::Internals;
+use crate::operator::{Csr, Index, LinearOperator, wrapper};
 
 /// This rank's rows of a symmetric matrix.
 ///
@@ -44,12 +44,15 @@ impl Matrix {
     ) -> Result<Self, Error> {
         let group = Group::new(communicator);
         let cuts = Cuts::of_heights(&group, offsets.len().saturating_sub(1));
-        let rows =
-            Ragged { offsets: convert(offsets), columns: convert(columns), values: values.into() };
+        let rows = CsrArrays {
+            offsets: convert(offsets),
+            columns: convert(columns),
+            values: values.into(),
+        };
         Self::from_rows(group, cuts, rows)
     }
 
-    pub(super) fn from_rows(group: Group, cuts: Cuts, rows: Ragged) -> Result<Self, Error> {
+    pub(super) fn from_rows(group: Group, cuts: Cuts, rows: CsrArrays) -> Result<Self, Error> {
         let layout = Layout::new(group, cuts);
         let own = layout.rows();
         let on_rank = |error| match error {
@@ -117,7 +120,7 @@ impl Matrix {
     }
 }
 
-fn check(rows: &Ragged, first: usize, dim: usize) -> Result<(), Error> {
+fn check(rows: &CsrArrays, first: usize, dim: usize) -> Result<(), Error> {
     check_arrays(rows)?;
     let beyond = |&i: &usize| rows.columns(i).iter().any(|&j| j as usize >= dim);
     let cause = match (0..rows.height()).find(beyond) {
@@ -133,10 +136,10 @@ fn check(rows: &Ragged, first: usize, dim: usize) -> Result<(), Error> {
 
 /// The square block, made in place; the rows with entries outside it; and those entries.
 fn split(
-    rows: Ragged,
+    rows: CsrArrays,
     own: &Range<usize>,
-) -> Result<(Csr<'static>, Vec<u32>, Ragged<'static>), Error> {
-    let Ragged { offsets, columns, values } = rows;
+) -> Result<(Csr<'static>, Vec<u32>, CsrArrays<'static>), Error> {
+    let CsrArrays { offsets, columns, values } = rows;
     let (mut offsets, mut columns, mut values) =
         (offsets.into_owned(), columns.into_owned(), values.into_owned());
     let (mut border, mut ends, mut outside) = (Vec::new(), vec![0], Vec::new());
@@ -179,6 +182,7 @@ impl LinearOperator for Matrix {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
+        wrapper::witness(&self.layout, self.total_dim());
         let local = move || {
             self.block.apply(x, y);
             y

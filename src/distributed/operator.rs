@@ -6,8 +6,8 @@ use mpi::traits::Communicator;
 
 use super::group::Group;
 use super::layout::{Cuts, Layout};
-use crate::operator::LinearOperator;
-use crate::operator::product::Internals;
+use crate::operator::internals::Internals;
+use crate::operator::{LinearOperator, wrapper};
 
 /// A matrix-free operator whose product each rank computes for its own rows.
 ///
@@ -56,6 +56,7 @@ impl<A: LinearOperator> LinearOperator for Operator<A> {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
+        wrapper::witness(&self.layout, self.layout.cuts.dim());
         self.own_rows.apply(x, y);
     }
 

@@ -13,7 +13,7 @@ use super::layout::Cuts;
 use crate::error::Error;
 use crate::io::Reader;
 use crate::io::slice::{Entries, Entry, PlainFile, Tally};
-use crate::kernel::ragged::Ragged;
+use crate::kernel::csr_arrays::CsrArrays;
 
 /// About how many entries a rank hands on at a time, which bounds the memory in transit.
 const BATCH: usize = 1 << 17;
@@ -89,7 +89,7 @@ fn deal_out(group: Group, whole: crate::Matrix) -> Result<Matrix, Error> {
     let mut offsets = group.scatter(|rank| &starts[cuts.rows(rank).start..=cuts.rows(rank).end]);
     let first = offsets[0];
     offsets.iter_mut().for_each(|offset| *offset -= first);
-    let own = Ragged {
+    let own = CsrArrays {
         offsets: offsets.into(),
         columns: group.scatter(|rank| &columns[span(rank)]).into(),
         values: group.scatter(|rank| &values[span(rank)]).into(),
@@ -116,7 +116,7 @@ fn in_pieces(group: Group, reader: &Reader, file: &PlainFile) -> Result<Matrix, 
     let as_stored = ranks.any(ranks.agree(twice.map_err(Error::Io))?);
     let own = file.assemble(entries, rows, mirror.filter(|_| !as_stored));
     let (offsets, columns, values) = ranks.agree(own.map_err(Error::Io))?.into_raw_storage();
-    let own = Ragged { offsets: offsets.into(), columns: columns.into(), values: values.into() };
+    let own = CsrArrays { offsets: offsets.into(), columns: columns.into(), values: values.into() };
     Matrix::from_rows(group, cuts, own)
 }
 

@@ -2,9 +2,9 @@
 
 use super::layout::Layout;
 use crate::error::Error;
-use crate::kernel::ragged::Ragged;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::operator::Csr;
-use crate::sparse::survey::{SYMMETRY_TOLERANCE, asymmetry};
+use crate::system::survey::{SYMMETRY_TOLERANCE, asymmetry};
 
 /// A row, a column, the entry there, and the row's diagonal entry.
 type Claim = [f64; 4];
@@ -14,7 +14,7 @@ pub(super) fn check(
     layout: &Layout,
     block: &Csr,
     rows: &[u32],
-    outside: &Ragged,
+    outside: &CsrArrays,
 ) -> Result<(), Error> {
     let (Layout { group, cuts, .. }, first) = (layout, layout.rows().start);
     let not_finite = (0..rows.len()).find(|&k| outside.row(k).any(|entry| !entry.1.is_finite()));

@@ -5,12 +5,12 @@
 
 #![allow(unsafe_code)]
 
+pub(crate) mod csr_arrays;
 pub(crate) mod memory;
 pub(crate) mod pack;
 pub(crate) mod parallel;
 pub(crate) mod partition;
 pub(crate) mod planes;
-pub(crate) mod ragged;
 pub(crate) mod simd;
 pub(crate) mod team;
 pub(crate) mod tridiagonal;

@@ -1,4 +1,4 @@
-//! The order in which the stages of a [wavefront](super::wavefront) visit their rows.
+//! The order in which the stages of a wavefront visit their rows.
 //!
 //! The rows are a stack of planes, each a reach high, and a stage runs one plane behind the last.
 //! Several planes of a large three-dimensional grid overflow the cache. But within its plane a row
@@ -14,8 +14,9 @@
 use std::ops::Range;
 
 use super::partition::BLOCK;
-use super::wavefront::MAX_STAGES;
 
+/// The most sweeps in one trip. Each widens the rows that must stay in cache by a reach.
+pub(crate) const MAX_STAGES: usize = 8;
 /// Part of a block starts and ends on a multiple of this, or at the last row.
 pub(crate) const ALIGNMENT: usize = 16;
 /// A strip's rows in each plane. Narrower ones are too short as streams to gain anything.

@@ -14,10 +14,10 @@
 use std::ops::Range;
 
 use super::partition::{BLOCK, Outputs};
+pub(crate) use super::planes::MAX_STAGES;
 use super::planes::Planes;
 use super::team;
 
-pub(crate) const MAX_STAGES: usize = 8;
 /// How many sums a stage may return.
 pub(crate) const SUMS: usize = 5;
 

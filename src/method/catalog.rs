@@ -4,39 +4,16 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{Error, look_up};
-
-/// The values that a parameter takes.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Kind {
-    /// A number strictly between these.
-    Between(f64, f64),
-    /// A whole number from one to the other.
-    Whole(u32, u32),
-    OneOf(&'static [&'static str]),
-    /// Left to the Armijo search to check.
-    Search,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Parameter {
-    pub name: &'static str,
-    /// A value, or a word for what happens without one.
-    pub default: &'static str,
-    pub kind: Kind,
-}
-
-const fn parameter(name: &'static str, default: &'static str, kind: Kind) -> Parameter {
-    Parameter { name, default, kind }
-}
+use crate::parameter::{Kind, Parameter, parameter};
 
 const fn search(mu: &'static str, estimate: &'static str) -> [Parameter; 6] {
     [
-        parameter("beta", "0.87", Kind::Search),
-        parameter("sigma", "0.38", Kind::Search),
-        parameter("mu", mu, Kind::Search),
-        parameter("lipschitz", "estimated", Kind::Search),
-        parameter("estimate", estimate, Kind::Search),
-        parameter("memory", "1", Kind::Search),
+        parameter("beta", "0.87", Kind::Deferred),
+        parameter("sigma", "0.38", Kind::Deferred),
+        parameter("mu", mu, Kind::Deferred),
+        parameter("lipschitz", "estimated", Kind::Deferred),
+        parameter("estimate", estimate, Kind::Deferred),
+        parameter("memory", "1", Kind::Deferred),
     ]
 }
 

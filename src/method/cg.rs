@@ -21,7 +21,7 @@ pub(crate) fn run(
     monitor: &mut dyn Monitor,
     lanczos: &mut Tridiagonal,
 ) -> Stop {
-    let System { a, mut m, gauge, ranks } = system;
+    let System { a, mut m, weights, ranks } = system;
     let [x, r, p, q, z] = work.vectors(if m.is_some() { 5 } else { 4 });
     let rows = a.partition();
     let [mut rr] = ranks.sums(rows.sweep((&mut *p, &mut *q), |i, (p, q)| {
@@ -58,7 +58,7 @@ pub(crate) fn run(
             let [square, plain, row_scaled] = ranks.sums(rows.sweep(&mut *r, |i, r| {
                 axpy(-alpha, &q[i.clone()], r);
                 let square = dot(r, r);
-                let [plain, row_scaled] = gauge.read(i, r, || square);
+                let [plain, row_scaled] = weights.read(i, r, || square);
                 [square, plain, row_scaled]
             }));
             rr = square;

@@ -18,7 +18,7 @@ pub(crate) struct Probe {
 
 /// Estimates the extreme eigenvalues of M⁻¹A from a seeded random vector.
 pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvature) -> Probe {
-    let System { a, mut m, gauge, ranks } = system;
+    let System { a, mut m, weights, ranks } = system;
     let mut from_random = |in_range: bool| {
         let mut random = fastrand::Rng::with_seed(ranks.first_row() as u64);
         let [x, r] = work.vectors(2);
@@ -29,7 +29,7 @@ pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvatur
         }
         x.fill(0.0);
         // A residual this small has met every eigenvalue that a random vector contains.
-        run(System { a, m: m.as_deref_mut(), gauge, ranks }, work, curvature, MAX_STEPS, 1e-6)
+        run(System { a, m: m.as_deref_mut(), weights, ranks }, work, curvature, MAX_STEPS, 1e-6)
     };
     let first = from_random(false);
     if first.stop != Stop::Halt(Status::Singular) {

@@ -7,7 +7,6 @@ pub(crate) mod armijo;
 pub(crate) mod catalog;
 pub(crate) mod cg;
 pub(crate) mod conjugacy;
-pub(crate) mod gauge;
 pub(crate) mod gradient;
 pub(crate) mod lanczos;
 pub(crate) mod nonlinear;
@@ -17,22 +16,22 @@ pub(crate) mod stop;
 
 use crate::kernel::memory::Buffer;
 use crate::kernel::vector::axpy;
+use crate::operator::communicator::Communicator;
 use crate::operator::product::Product;
-use crate::operator::ranks::Ranks;
 use crate::precond::Preconditioner;
-use crate::sparse::frame::Sum;
-use gauge::Gauge;
+use crate::system::equilibration::Sum;
+use crate::system::norm_weights::NormWeights;
 pub(crate) use stop::{Monitor, Stop};
 
 /// What a method iterates on.
 pub(crate) struct System<'a, 'm> {
     pub a: &'a dyn Product,
     pub m: Option<&'a mut (dyn Preconditioner + 'm)>,
-    pub gauge: &'a Gauge,
-    pub ranks: &'a dyn Ranks,
+    pub weights: NormWeights<'a>,
+    pub ranks: &'a dyn Communicator,
 }
 
-/// A method's vectors. On entry the first, x, is zero and the second holds the right-hand side.
+/// A method's vectors. The first ones are [named](Vectors), and on entry the correction is zero.
 pub(crate) struct Workspace {
     len: usize,
     vectors: Vec<Buffer<f64>>,
@@ -52,9 +51,24 @@ impl Workspace {
         std::array::from_fn(|_| vectors.next().map_or(&mut [][..], |vector| vector))
     }
 
-    pub(crate) fn swap(&mut self, i: usize, j: usize) {
-        self.vectors.swap(i, j);
+    /// The vectors that hold a meaning between the runs of a method.
+    pub(crate) fn named(&mut self) -> Vectors<'_> {
+        let [correction, residual, spare] = self.vectors(3);
+        Vectors { correction, residual, spare }
     }
+
+    /// Exchanges the residual and the spare vector.
+    pub(crate) fn spare_becomes_residual(&mut self) {
+        self.vectors.swap(1, 2);
+    }
+}
+
+pub(crate) struct Vectors<'a> {
+    /// A method's unknown.
+    pub correction: &'a mut [f64],
+    /// A method's right-hand side, which it overwrites.
+    pub residual: &'a mut [f64],
+    pub spare: &'a mut [f64],
 }
 
 /// The iterate x + αv. Methods put off an update of x until v is in cache anyway.

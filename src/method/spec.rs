@@ -4,11 +4,12 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::armijo::{Armijo, Search};
-use super::catalog::{Kind, Method};
+use super::catalog::Method;
 use super::step::arcsine::Arcsine;
 use super::step::new1::{Negligible, new1};
 use super::step::{StepRule, barzilai_borwein as bb, relaxed, yuan};
-use crate::error::{Error, look_up};
+use crate::error::Error;
+use crate::parameter::{self, Kind, Settings};
 
 /// A [`Method`] with some of its parameters set. It parses from and displays as
 /// `name:key=value,key=value`.
@@ -22,24 +23,24 @@ use crate::error::{Error, look_up};
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct MethodSpec {
     method: Method,
-    settings: Vec<(&'static str, String)>,
+    settings: Settings,
 }
 
 /// How to run a method.
-pub(crate) enum Algorithm {
+pub(crate) enum Algorithm<'a> {
     Cg,
-    Gradient(Box<dyn StepRule>),
+    Gradient(Box<dyn StepRule + 'a>),
     Nonlinear(Search),
 }
 
-/// What a rule must know of the working system.
+/// What a rule must know of the scaled system.
 #[derive(Clone, Copy)]
 pub(crate) struct Units {
-    /// The working M⁻¹A over the user's.
+    /// The scaled M⁻¹A over the user's.
     pub operator: f64,
-    /// The working Ag over the user's.
+    /// The scaled Ag over the user's.
     pub product: f64,
-    /// Estimates of the extreme eigenvalues of the working M⁻¹A, if they were asked for.
+    /// Estimates of the extreme eigenvalues of the scaled M⁻¹A, if they were asked for.
     pub spectrum: Option<(f64, f64)>,
 }
 
@@ -64,31 +65,9 @@ impl MethodSpec {
     /// # Errors
     /// If the method has no such parameter, or the value is out of its range.
     pub fn with(mut self, key: &str, value: impl fmt::Display) -> Result<Self, Error> {
-        let (method, text) = (self.method, value.to_string().trim().to_owned());
         let parameter =
-            look_up(&format!("{method} parameter"), key, method.declared(), |p| p.name)?;
-        let expected = match parameter.kind {
-            Kind::Between(low, high)
-                if !text.parse().is_ok_and(|value: f64| low < value && value < high) =>
-            {
-                Some(format!("a number in ({low}, {high})"))
-            }
-            Kind::Whole(low, high)
-                if !text.parse().is_ok_and(|value| (low..=high).contains(&value)) =>
-            {
-                Some(format!("a whole number from {low} to {high}"))
-            }
-            Kind::OneOf(choices) if !choices.contains(&&*text) => Some(choices.join(" or ")),
-            _ => None,
-        };
-        if let Some(expected) = expected {
-            return Err(Error::InvalidOption(format!(
-                "{method}: {key} must be {expected}, not `{text}`"
-            )));
-        }
-        self.settings.retain(|setting| setting.0 != parameter.name);
-        self.settings.push((parameter.name, text));
-        if let Kind::Search = parameter.kind {
+            self.settings.set(self.method.name(), self.method.declared(), key, value)?;
+        if parameter.kind == Kind::Deferred {
             self.search(1.0)?;
         }
         Ok(self)
@@ -104,15 +83,8 @@ impl MethodSpec {
         }
     }
 
-    fn text(&self, key: &str) -> Option<&str> {
-        let set = self.settings.iter().map(|(name, value)| (*name, value.as_str()));
-        let defaults =
-            self.method.declared().iter().map(|parameter| (parameter.name, parameter.default));
-        set.chain(defaults).find(|setting| setting.0 == key).map(|setting| setting.1)
-    }
-
-    fn number(&self, key: &str) -> Option<f64> {
-        self.text(key)?.parse().ok()
+    fn values(&self) -> Settings {
+        self.settings.or_defaults(self.method.declared())
     }
 
     fn search(&self, unit: f64) -> Result<Search, Error> {
@@ -120,7 +92,7 @@ impl MethodSpec {
             if self.method == Method::Armijo { Armijo::classic() } else { Armijo::modified() };
         let set = self.settings.iter().try_fold(base, |rule, (key, value)| rule.set(key, value));
         let scaled = set.map(|rule| {
-            self.number("lipschitz").map_or(rule, |first| rule.lipschitz(unit * first))
+            self.settings.number("lipschitz").map_or(rule, |first| rule.lipschitz(unit * first))
         });
         scaled
             .and_then(Search::new)
@@ -129,21 +101,23 @@ impl MethodSpec {
 
     /// Whether the rule needs an eigenvalue that the user did not give.
     pub(crate) fn needs_spectrum(&self) -> bool {
+        let values = self.values();
         ["lambda_min", "lambda_max"]
             .iter()
-            .any(|key| self.text(key).is_some() && self.number(key).is_none())
+            .any(|key| values.text(key).is_some() && values.number(key).is_none())
     }
 
-    pub(crate) fn algorithm(&self, units: Units) -> Result<Algorithm, Error> {
+    pub(crate) fn algorithm(&self, units: Units) -> Result<Algorithm<'static>, Error> {
         // A Ritz value lies below λ_max, and `opt1` diverges if it is too low by λ_min.
         const MARGIN: f64 = 1.001;
-        let number = |key| self.number(key).unwrap_or(f64::NAN);
+        let values = self.values();
+        let number = |key| values.number(key).unwrap_or(f64::NAN);
         let count = |key| number(key) as usize;
         let (least, greatest) = units.spectrum.unwrap_or((f64::NAN, f64::NAN));
-        let lambda_min = self.number("lambda_min").map_or(least, |given| given * units.operator);
+        let lambda_min = values.number("lambda_min").map_or(least, |given| given * units.operator);
         let lambda_max =
-            self.number("lambda_max").map_or(MARGIN * greatest, |given| given * units.operator);
-        let negligible = match self.number("epsilon") {
+            values.number("lambda_max").map_or(MARGIN * greatest, |given| given * units.operator);
+        let negligible = match values.number("epsilon") {
             Some(epsilon) => Negligible::Absolute(epsilon * units.product * units.product),
             None => Negligible::Relative(number("tau")),
         };
@@ -154,7 +128,7 @@ impl MethodSpec {
             Method::Sd => Box::new(relaxed::scaled(|_| 1.0)),
             Method::Mg => Box::new(relaxed::exact(|_| true)),
             Method::Am => {
-                let parity = usize::from(self.text("start") == Some("mg"));
+                let parity = usize::from(values.text("start") == Some("mg"));
                 Box::new(relaxed::exact(move |k| k % 2 == parity))
             }
             Method::Bb1 => Box::new(bb::long()),
@@ -190,17 +164,13 @@ impl MethodSpec {
 
 impl From<Method> for MethodSpec {
     fn from(method: Method) -> Self {
-        Self { method, settings: Vec::new() }
+        Self { method, settings: Settings::default() }
     }
 }
 
 impl fmt::Display for MethodSpec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut text = self.method.name().to_owned();
-        for (index, (key, value)) in self.settings.iter().enumerate() {
-            text += &format!("{}{key}={value}", if index == 0 { ':' } else { ',' });
-        }
-        f.pad(&text)
+        f.pad(&format!("{}{}", self.method, self.settings))
     }
 }
 
@@ -208,11 +178,7 @@ impl FromStr for MethodSpec {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let mut parts = text.split([':', ',']);
-        let method: Method = parts.next().unwrap_or_default().parse()?;
-        parts.try_fold(method.into(), |spec: Self, setting| match setting.split_once('=') {
-            Some((key, value)) => spec.with(key, value),
-            None => Err(Error::InvalidOption(format!("{method}: write `{setting}` as key=value"))),
-        })
+        let named = |name: &str| name.parse::<Method>().map(Self::from);
+        parameter::parse(text, named, |spec, key, value| spec.with(key, value))
     }
 }

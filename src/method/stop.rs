@@ -17,6 +17,13 @@ pub(crate) enum Stop {
     Halt(Status),
 }
 
+impl Stop {
+    /// Whether the method was cut short, with nothing wrong.
+    pub(crate) fn is_limit(self) -> bool {
+        matches!(self, Self::Halt(Status::MaxIterations | Status::MaxTime | Status::Interrupted))
+    }
+}
+
 /// The solver's eye on a method.
 pub(crate) trait Monitor {
     fn count_products(&mut self, products: usize);
@@ -24,7 +31,7 @@ pub(crate) trait Monitor {
     /// Judges a search direction v from vᵀv and vᵀAv, before a step along it.
     fn curvature(&mut self, vv: f64, vav: f64) -> Result<(), Stop>;
 
-    /// Notes a step, and the [`Gauge`](super::gauge::Gauge)'s reading of the new residual.
+    /// Notes a step, and the two weighted squares of the new residual.
     fn record(&mut self, alpha: f64, squares: [f64; 2]);
 
     /// Whether to go on from this iterate. The monitor may move part of it into the solution.

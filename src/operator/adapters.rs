@@ -1,6 +1,6 @@
 //! Operators made from a closure, a diagonal or another operator.
 
-use super::product::Internals;
+use super::internals::Internals;
 use super::{Csr, LinearOperator};
 use crate::error::Error;
 use crate::kernel::partition::Partition;

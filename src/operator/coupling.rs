@@ -8,10 +8,9 @@
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-use super::product::{Product, RowProduct};
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::pack::Real;
-use crate::kernel::partition::{BLOCK, Outputs, Partition};
-use crate::kernel::ragged::Ragged;
+use crate::kernel::partition::BLOCK;
 
 /// The messages between neighbouring ranks.
 pub(crate) trait Halo {
@@ -25,9 +24,9 @@ pub(crate) struct Coupling {
     /// The rows of C that have entries, ascending.
     rows: Vec<u32>,
     /// Those rows, with a column for each ghost.
-    entries: Ragged<'static>,
+    entries: CsrArrays<'static>,
     /// For each block of a sweep, whether it has such a row.
-    waits: Vec<bool>,
+    pub(super) waits: Vec<bool>,
     /// The outgoing values and the ghosts.
     buffers: Mutex<[Vec<f64>; 2]>,
 }
@@ -37,7 +36,7 @@ impl Coupling {
         [dim, ghosts]: [usize; 2],
         sent: Vec<u32>,
         rows: Vec<u32>,
-        entries: Ragged<'static>,
+        entries: CsrArrays<'static>,
     ) -> Self {
         let mut waits = vec![false; dim.div_ceil(BLOCK)];
         rows.iter().for_each(|&row| waits[row as usize / BLOCK] = true);
@@ -60,7 +59,7 @@ impl Coupling {
         let own_scale = |row| scale(place(&(row as u32)) as usize);
         let ghost_scales = self.with_ghosts(halo, own_scale, || (), |(), ghosts| ghosts.to_vec());
         let row_scales: Vec<_> = rows.iter().map(|&(row, _)| scale(row as usize)).collect();
-        let entries = Ragged::build(rows.len(), [self.entries.nnz(); 2], || {
+        let entries = CsrArrays::build(rows.len(), [self.entries.nnz(); 2], || {
             |k: usize, row: &mut Vec<_>| {
                 let scaled = |(j, value): (u32, f64)| {
                     (j, factor * value * (row_scales[k] * ghost_scales[j as usize]))
@@ -98,7 +97,7 @@ impl Coupling {
 
     /// Adds those `rows` of C times the ghosts to `y`.
     pub(crate) fn add<T: Real>(&self, rows: Range<usize>, ghosts: &[f64], y: &mut [T]) {
-        let Ragged { offsets, columns, values } = &self.entries;
+        let CsrArrays { offsets, columns, values } = &self.entries;
         let (offsets, columns, values) = (&**offsets, &**columns, &**values);
         let [from, to] =
             [rows.start, rows.end].map(|end| self.rows.partition_point(|&i| (i as usize) < end));
@@ -107,73 +106,5 @@ impl Coupling {
             let sum = entries.fold(0.0, |sum, (&j, value)| sum + value * ghosts[j as usize]);
             y[row as usize - rows.start] += T::of(sum);
         }
-    }
-}
-
-/// One rank's rows of the working matrix.
-pub(crate) struct Coupled<'a, T = f64> {
-    pub block: &'a dyn Product<T>,
-    pub coupling: &'a Coupling,
-    pub halo: &'a dyn Halo,
-}
-
-impl<T: Real> Coupled<'_, T> {
-    /// Sets y = Ax and calls `then` on each block, first on those that need no ghost.
-    pub(super) fn fused<O: Outputs, const K: usize>(
-        &self,
-        x: &[T],
-        y: &mut [T],
-        outputs: O,
-        then: impl Fn(Range<usize>, &mut [T], O) -> [f64; K] + Sync,
-    ) -> [f64; K] {
-        let Self { block, coupling, halo } = *self;
-        let (partition, value) = (block.partition(), |i: usize| x[i].widen());
-        let waiting = coupling.waits.iter().filter(|&&waits| waits).count();
-        let Some(a) = block.by_rows().filter(|_| 2 * waiting <= coupling.waits.len()) else {
-            // Too few blocks could be finished early, so all of B's product covers the wait.
-            let local = move || {
-                block.apply(x, y);
-                y
-            };
-            return coupling.with_ghosts(halo, value, local, |y, ghosts| {
-                partition.sweep((y, outputs), |rows, (y, outputs)| {
-                    coupling.add(rows.clone(), ghosts, y);
-                    then(rows, y, outputs)
-                })
-            });
-        };
-        let [interior, border] = partition.passes((y, outputs), &coupling.waits);
-        let early = || {
-            interior.sweep(|rows, (y, outputs)| {
-                a.product(rows.clone(), x.into(), y);
-                then(rows, y, outputs)
-            })
-        };
-        coupling.with_ghosts(halo, value, early, |early, ghosts| {
-            let late = border.sweep(|rows, (y, outputs)| {
-                a.product(rows.clone(), x.into(), y);
-                coupling.add(rows.clone(), ghosts, y);
-                then(rows, y, outputs)
-            });
-            std::array::from_fn(|k| early[k] + late[k])
-        })
-    }
-}
-
-impl<T: Real> Product<T> for Coupled<'_, T> {
-    fn partition(&self) -> &Partition {
-        self.block.partition()
-    }
-
-    fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
-        None
-    }
-
-    fn apply(&self, x: &[T], y: &mut [T]) {
-        self.fused(x, y, (), |_, _, ()| []);
-    }
-
-    fn coupled(&self) -> Option<Coupled<'_, T>> {
-        Some(Coupled { ..*self })
     }
 }

@@ -7,9 +7,9 @@ use bytemuck::Pod;
 
 use super::LinearOperator;
 use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
-use crate::kernel::ragged::Ragged;
 use crate::kernel::simd::vectorized;
 
 pub(super) const MAX_DIM: usize = i32::MAX as usize;
@@ -65,7 +65,7 @@ pub(crate) fn convert<I: Index, Target: Index + Pod>(indices: &[I]) -> Cow<'_, [
 #[derive(Clone, Debug)]
 pub struct Csr<'a> {
     /// Offsets ascend from 0; columns strictly ascend in each row and are below the dimension.
-    pub(crate) rows: Ragged<'a>,
+    pub(crate) rows: CsrArrays<'a>,
     /// The rows are the user's columns, which matters only when an asymmetry is reported.
     pub(crate) transposed: bool,
 }
@@ -96,7 +96,7 @@ impl<'a> Csr<'a> {
         columns: Cow<'a, [u32]>,
         values: Cow<'a, [f64]>,
     ) -> Result<Self, Error> {
-        let a = Ragged { offsets, columns, values };
+        let a = CsrArrays { offsets, columns, values };
         check_arrays(&a)?;
         let (dim, nnz) = (a.height(), a.nnz());
         let scans = parallel::map(a.shares(), |rows| scan_columns(&a, rows));
@@ -121,7 +121,7 @@ impl<'a> Csr<'a> {
             fill(i, row);
             sort_and_merge(row);
         };
-        Csr { rows: Ragged::build(dim, [entries; 2], || sorted), transposed: false }
+        Csr { rows: CsrArrays::build(dim, [entries; 2], || sorted), transposed: false }
     }
 
     pub(crate) fn get(&self, i: usize, j: usize) -> f64 {
@@ -131,8 +131,8 @@ impl<'a> Csr<'a> {
 }
 
 /// Checks all but the columns' range and order.
-pub(crate) fn check_arrays(a: &Ragged) -> Result<(), Error> {
-    let Ragged { offsets, columns, values } = a;
+pub(crate) fn check_arrays(a: &CsrArrays) -> Result<(), Error> {
+    let CsrArrays { offsets, columns, values } = a;
     let (dim, nnz) = (offsets.len().saturating_sub(1), values.len());
     Err(Error::InvalidMatrix(if dim > MAX_DIM {
         format!("{dim} rows are more than the limit of {MAX_DIM}")
@@ -146,7 +146,7 @@ pub(crate) fn check_arrays(a: &Ragged) -> Result<(), Error> {
 }
 
 /// Whether every row strictly ascends, or else the first row with a column out of range.
-fn scan_columns(a: &Ragged, rows: Range<usize>) -> Result<bool, usize> {
+fn scan_columns(a: &CsrArrays, rows: Range<usize>) -> Result<bool, usize> {
     let (offsets, columns) = (&a.offsets[rows.start..=rows.end], &*a.columns);
     let all = &columns[offsets[0]..offsets[rows.len()]];
     let out_of_range = |columns: &[u32]| {

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::LinearOperator;
-use super::product::{Internals, RowProduct};
+use super::internals::Internals;
+use super::product::RowProduct;
 use crate::error::Error;
 use crate::kernel::partition::Partition;
 use crate::kernel::vector::combine;

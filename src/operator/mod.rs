@@ -10,12 +10,14 @@
 //! ```
 
 mod adapters;
+pub(crate) mod communicator;
 pub(crate) mod coupling;
 pub(crate) mod csr;
 mod grid;
+pub(crate) mod internals;
 pub(crate) mod product;
-pub(crate) mod ranks;
 mod sprs;
+pub(crate) mod wrapper;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -25,6 +27,7 @@ pub use csr::{Csr, Index};
 pub use grid::GridLaplacian;
 
 use crate::error::Error;
+use internals::Internals;
 
 /// A symmetric linear map x ↦ Ax.
 ///
@@ -58,8 +61,6 @@ pub trait LinearOperator {
         Internals::default()
     }
 }
-
-use product::Internals;
 
 macro_rules! forward {
     ($($pointer:ty),*) => {$(

@@ -2,27 +2,11 @@
 
 use std::ops::Range;
 
-use super::coupling::{Coupled, Coupling, Halo};
-use super::ranks::{Alone, Ranks};
+use super::coupling::{Coupling, Halo};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::{Outputs, Partition};
 use crate::kernel::vector::descend;
 use crate::kernel::wavefront::Window;
-
-/// What the crate's own operators can offer beyond the public trait.
-#[derive(Clone, Copy)]
-pub struct Internals<'a> {
-    pub(crate) by_rows: Option<&'a dyn RowProduct>,
-    pub(crate) ranks: &'a dyn Ranks,
-    /// What the operator has beside its entries, if those are one rank's square block.
-    pub(crate) coupling: Option<(&'a Coupling, &'a dyn Halo)>,
-}
-
-impl Default for Internals<'_> {
-    fn default() -> Self {
-        Self { by_rows: None, ranks: &Alone, coupling: None }
-    }
-}
 
 /// A product that can be computed one block of rows at a time, from any thread.
 pub(crate) trait RowProduct<T = f64>: Sync {
@@ -95,5 +79,73 @@ impl<T: Real> dyn Product<T> + '_ {
             }
             then(rows, y, outputs)
         })
+    }
+}
+
+/// One rank's rows of the scaled matrix.
+pub(crate) struct Coupled<'a, T = f64> {
+    pub block: &'a dyn Product<T>,
+    pub coupling: &'a Coupling,
+    pub halo: &'a dyn Halo,
+}
+
+impl<T: Real> Coupled<'_, T> {
+    /// Sets y = Ax and calls `then` on each block, first on those that need no ghost.
+    fn fused<O: Outputs, const K: usize>(
+        &self,
+        x: &[T],
+        y: &mut [T],
+        outputs: O,
+        then: impl Fn(Range<usize>, &mut [T], O) -> [f64; K] + Sync,
+    ) -> [f64; K] {
+        let Self { block, coupling, halo } = *self;
+        let (partition, value) = (block.partition(), |i: usize| x[i].widen());
+        let waiting = coupling.waits.iter().filter(|&&waits| waits).count();
+        let Some(a) = block.by_rows().filter(|_| 2 * waiting <= coupling.waits.len()) else {
+            // Too few blocks could be finished early, so all of B's product covers the wait.
+            let local = move || {
+                block.apply(x, y);
+                y
+            };
+            return coupling.with_ghosts(halo, value, local, |y, ghosts| {
+                partition.sweep((y, outputs), |rows, (y, outputs)| {
+                    coupling.add(rows.clone(), ghosts, y);
+                    then(rows, y, outputs)
+                })
+            });
+        };
+        let [interior, border] = partition.passes((y, outputs), &coupling.waits);
+        let early = || {
+            interior.sweep(|rows, (y, outputs)| {
+                a.product(rows.clone(), x.into(), y);
+                then(rows, y, outputs)
+            })
+        };
+        coupling.with_ghosts(halo, value, early, |early, ghosts| {
+            let late = border.sweep(|rows, (y, outputs)| {
+                a.product(rows.clone(), x.into(), y);
+                coupling.add(rows.clone(), ghosts, y);
+                then(rows, y, outputs)
+            });
+            std::array::from_fn(|k| early[k] + late[k])
+        })
+    }
+}
+
+impl<T: Real> Product<T> for Coupled<'_, T> {
+    fn partition(&self) -> &Partition {
+        self.block.partition()
+    }
+
+    fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
+        None
+    }
+
+    fn apply(&self, x: &[T], y: &mut [T]) {
+        self.fused(x, y, (), |_, _, ()| []);
+    }
+
+    fn coupled(&self) -> Option<Coupled<'_, T>> {
+        Some(Coupled { ..*self })
     }
 }

@@ -6,34 +6,81 @@
 
 use std::ops::Range;
 
-use super::Preconditioner;
+use super::preconditioner::Preconditioner;
+use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
+use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
-use crate::kernel::ragged::Ragged;
 use crate::kernel::vector::combine;
-use crate::sparse::ordering::Permutation;
+use crate::parameter::{Kind, parameter};
+use crate::sparse::Permutation;
+use crate::system::scaled_matrix::ScaledMatrix;
+use crate::system::structure::Structure;
 
+pub(super) const ENTRY: Entry = Entry {
+    parameters: &[parameter("shift", "unset", Kind::Between(0.0, 100.0))],
+    recipe: |settings| Box::new(Ic { least_shift: settings.number("shift").unwrap_or(0.0) }),
+};
+
+/// L is kept in single precision, where a smaller pivot is noise.
 const SMALLEST_PIVOT: f64 = 1e-7;
+/// Small enough to cost few iterations. Each further shift is three times the last.
 const FIRST_SHIFT: f64 = 1e-3;
+/// The last of these is larger than any row is long, which makes the diagonal dominant.
+const ATTEMPTS: usize = 30;
+/// The work of the set-up for each entry of A, rounded from timings of meshes and structures.
+const SET_UP: f64 = 80.0;
+/// IC takes about this many times fewer steps than Jacobi.
+const GAIN: f64 = 3.0;
 
-pub(crate) struct Ic {
+struct Ic {
+    least_shift: f64,
+}
+
+/// Two triangular solves, in which each row waits for the one before.
+fn application(structure: &Structure) -> f64 {
+    2.0 * structure.entries as f64 + 20.0 * structure.rows as f64
+}
+
+impl Recipe for Ic {
+    /// On the tuned kernels it seldom beats Jacobi, unless each iteration also costs messages.
+    fn forecast(&mut self, matrix: ScaledMatrix, outlook: Outlook) -> Option<Forecast> {
+        let steps = outlook.jacobi_steps.filter(|_| outlook.is_block)? / GAIN;
+        let (set_up, application) =
+            (SET_UP * matrix.structure.entries as f64, application(matrix.structure));
+        let work = set_up + steps * (outlook.iteration + application);
+        Some(Forecast { work, application, risk: 1.0 })
+    }
+
+    fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
+        let Some((factor, shift)) = Factor::new(&matrix.to_arrays(), self.least_shift) else {
+            return Ok(Built::refuted(None));
+        };
+        let note = (shift > self.least_shift).then(|| {
+            format!("ic broke down, so its diagonal was shifted by {shift:.1e} of itself")
+        });
+        Ok(Built { note, ..Built::new(factor, application(matrix.structure)) })
+    }
+}
+
+struct Factor {
     order: Permutation,
     /// The independent parts. The rows after them couple them.
     parts: Partition,
     partition: Partition,
     /// L below its unit diagonal.
-    lower: Ragged<'static, f32>,
+    lower: CsrArrays<'static, f32>,
     inverse_pivots: Vec<f64>,
     work: Vec<f64>,
-    shift: f64,
 }
 
-impl Ic {
-    /// `a` has a unit diagonal. `None` if no shift helps, as when entries overflow.
-    pub(crate) fn new(a: &Ragged) -> Option<Self> {
+impl Factor {
+    /// The factor and σ, for a unit diagonal. `None` if no shift helps, as when entries overflow.
+    fn new(a: &CsrArrays, least_shift: f64) -> Option<(Self, f64)> {
         let n = a.height();
         let (order, parts) = dissect(a);
-        let lower = Ragged::build(n, [a.nnz() / 2, a.nnz()], || {
+        let lower = CsrArrays::build(n, [a.nnz() / 2, a.nnz()], || {
             |i, row: &mut Vec<_>| {
                 let renumber = |(j, value)| (order.new_of_old[j as usize], value);
                 let entries = a.row(order.old_of_new[i] as usize).map(renumber);
@@ -41,29 +88,26 @@ impl Ic {
                 row.sort_unstable_by_key(|entry| entry.0);
             }
         });
-        let shifts = std::iter::successors(Some(0.0), |shift| Some(FIRST_SHIFT.max(3.0 * shift)));
-        let (shift, (values, inverse_pivots)) =
-            shifts.take(30).find_map(|shift| Some((shift, factorize(&lower, &parts, shift)?)))?;
+        let shifts =
+            std::iter::successors(Some(least_shift), |shift| Some(FIRST_SHIFT.max(3.0 * shift)));
+        let (shift, (values, inverse_pivots)) = shifts
+            .take(ATTEMPTS)
+            .find_map(|shift| Some((shift, factorize(&lower, &parts, shift)?)))?;
         let values = values.into_iter().map(|value| value as f32).collect();
-        Some(Self {
+        let factor = Self {
             order,
             parts: Partition::of_parts(&parts),
             partition: Partition::uniform(n, 0),
-            lower: Ragged { offsets: lower.offsets, columns: lower.columns, values },
+            lower: CsrArrays { offsets: lower.offsets, columns: lower.columns, values },
             inverse_pivots,
             work: vec![0.0; n],
-            shift,
-        })
-    }
-
-    /// σ, relative to the diagonal.
-    pub(crate) fn shift(&self) -> f64 {
-        self.shift
+        };
+        Some((factor, shift))
     }
 }
 
 /// As many parts as leave at most a tenth of the rows between them.
-fn dissect(a: &Ragged) -> (Permutation, Vec<Range<usize>>) {
+fn dissect(a: &CsrArrays) -> (Permutation, Vec<Range<usize>>) {
     let n = a.height();
     let lowest = parallel::tabulate(n, a.nnz(), |i| {
         a.columns(i).iter().fold(i, |low, &j| low.min(j as usize))
@@ -85,7 +129,11 @@ fn dissect(a: &Ragged) -> (Permutation, Vec<Range<usize>>) {
 }
 
 /// The values of L and D⁻¹, or `None` on breakdown.
-fn factorize(lower: &Ragged, parts: &[Range<usize>], shift: f64) -> Option<(Vec<f64>, Vec<f64>)> {
+fn factorize(
+    lower: &CsrArrays,
+    parts: &[Range<usize>],
+    shift: f64,
+) -> Option<(Vec<f64>, Vec<f64>)> {
     let (mut values, mut inverses) = (lower.values.to_vec(), vec![0.0; lower.height()]);
     let entries = parts.iter().map(|part| lower.offsets[part.end] - lower.offsets[part.start]);
     let pieces = parallel::split(&mut values, entries).into_iter();
@@ -101,7 +149,7 @@ fn factorize(lower: &Ragged, parts: &[Range<usize>], shift: f64) -> Option<(Vec<
 
 /// Factors `rows`, which need no row before `first`. Both arrays start at that row.
 fn eliminate(
-    lower: &Ragged,
+    lower: &CsrArrays,
     first: usize,
     rows: Range<usize>,
     shift: f64,
@@ -130,7 +178,7 @@ fn eliminate(
     Some(())
 }
 
-impl Preconditioner for Ic {
+impl Preconditioner for Factor {
     fn apply(&mut self, r: &[f64], z: &mut [f64]) {
         let Self { order, parts, lower, inverse_pivots, .. } = self;
         // `y` starts at row `first`.

@@ -10,83 +10,64 @@
 //! # Ok::<(), spgrad::Error>(())
 //! ```
 
-pub(crate) mod amg;
-pub(crate) mod cholesky;
-pub(crate) mod framed;
-pub(crate) mod ic;
-pub(crate) mod jacobi;
+pub(crate) mod equilibrated;
+mod preconditioner;
+pub(crate) mod recipe;
+mod spec;
 
-use std::fmt;
-use std::str::FromStr;
+pub use preconditioner::{Preconditioner, from_fn};
+pub use spec::PrecondSpec;
 
-use crate::error::Error;
+/// Each line declares a module, and registers its `ENTRY` under a variant of [`Precond`].
+macro_rules! catalog {
+    ($($variant:ident => $module:ident, $summary:literal;)*) => {
+        $(mod $module;)*
 
-/// A symmetric positive definite approximation M of A that is cheap to invert.
-pub trait Preconditioner {
-    /// Overwrites `z` with M⁻¹r.
-    fn apply(&mut self, r: &[f64], z: &mut [f64]);
-}
-
-/// The preconditioner whose `apply(r, z)` overwrites z with M⁻¹r.
-pub fn from_fn(apply: impl FnMut(&[f64], &mut [f64])) -> impl Preconditioner {
-    struct FromFn<F>(F);
-
-    impl<F: FnMut(&[f64], &mut [f64])> Preconditioner for FromFn<F> {
-        fn apply(&mut self, r: &[f64], z: &mut [f64]) {
-            self.0(r, z);
+        /// A built-in preconditioner. It parses from and displays as its name on the command line.
+        /// [`with`](Self::with) sets a parameter.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Precond {
+            /// Starts with Jacobi, and moves to something stronger when that should cost less.
+            #[default]
+            Auto,
+            $(#[doc = concat!("`", stringify!($module), "`: ", $summary, ".")] $variant,)*
         }
-    }
 
-    FromFn(apply)
-}
+        impl Precond {
+            /// Every built-in preconditioner.
+            pub const ALL: &[Self] = &[Self::Auto, $(Self::$variant),*];
 
-/// A built-in preconditioner. It parses from and displays as its name on the command line.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Precond {
-    /// Starts with Jacobi, and moves to something stronger when that should cost less.
-    #[default]
-    Auto,
-    /// No preconditioner.
-    None,
-    /// The diagonal of A.
-    Jacobi,
-    /// Incomplete Cholesky without fill. On breakdown it shifts the diagonal and retries.
-    Ic,
-    /// Algebraic multigrid by smoothed aggregation.
-    Amg,
-    /// A complete sparse Cholesky factorisation.
-    Cholesky,
-}
+            /// The name on the command line.
+            pub fn name(self) -> &'static str {
+                match self {
+                    Self::Auto => "auto",
+                    $(Self::$variant => stringify!($module),)*
+                }
+            }
 
-impl Precond {
-    /// Every built-in preconditioner.
-    pub const ALL: &[Self] =
-        &[Self::Auto, Self::None, Self::Jacobi, Self::Ic, Self::Amg, Self::Cholesky];
+            /// What the preconditioner is, in a line.
+            pub fn summary(self) -> &'static str {
+                match self {
+                    Self::Auto => "starts with jacobi, and moves up when that should cost less",
+                    $(Self::$variant => $summary,)*
+                }
+            }
 
-    /// The name on the command line.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Auto => "auto",
-            Self::None => "none",
-            Self::Jacobi => "jacobi",
-            Self::Ic => "ic",
-            Self::Amg => "amg",
-            Self::Cholesky => "cholesky",
+            fn entry(self) -> recipe::Entry {
+                match self {
+                    Self::Auto => none::ENTRY,
+                    $(Self::$variant => $module::ENTRY,)*
+                }
+            }
         }
-    }
+    };
 }
 
-impl fmt::Display for Precond {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Precond {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self, Error> {
-        crate::error::look_up("preconditioner", name, Self::ALL, Self::name)
-    }
+catalog! {
+    None => none, "no preconditioner";
+    Jacobi => jacobi, "the diagonal of A";
+    Ic => ic, "incomplete Cholesky without fill, shifted if it breaks down";
+    Amg => amg, "algebraic multigrid by aggregation";
+    Cholesky => cholesky, "a complete sparse Cholesky factorisation";
 }

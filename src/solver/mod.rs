@@ -1,35 +1,25 @@
 //! The solver: set up once, solve many times, and verify every answer.
 
-mod auto;
-mod blockwise;
 mod builder;
-mod cost;
+mod correction;
 mod monitor;
-mod norms;
-mod poll;
-mod preconditioning;
-mod round;
-mod run;
+mod options;
+mod refinement;
+mod setup;
+mod stop_vote;
 mod summary;
-mod working;
 
 use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
 
 pub use builder::SolverBuilder;
 pub use monitor::Iterate;
 
 use crate::error::Error;
 use crate::kernel::team::Team;
-use crate::kernel::tridiagonal::Tridiagonal;
 use crate::method::Workspace;
-use crate::method::catalog::Method;
-use crate::method::spec::MethodSpec;
-use crate::operator::LinearOperator;
+use crate::operator::{LinearOperator, wrapper};
 use crate::report::{Progress, Report, Solution, Status};
-use builder::Options;
-use preconditioning::Preconditioning;
-use working::{Basis, Working};
+use setup::Setup;
 
 /// An operator, analysed and preconditioned, ready for any number of right-hand sides.
 ///
@@ -49,17 +39,7 @@ use working::{Basis, Working};
 pub struct Solver<'a, A> {
     operator: A,
     team: Team,
-    core: Core<'a>,
-}
-
-/// Everything that does not depend on the operator's type.
-struct Core<'a> {
-    options: Options<'a>,
-    working: Working,
-    preconditioning: Preconditioning<'a>,
-    work: Workspace,
-    lanczos: Tridiagonal,
-    setup_time: Duration,
+    setup: Setup<'a>,
 }
 
 impl<'a> Solver<'a, ()> {
@@ -113,13 +93,14 @@ impl<A: LinearOperator> Solver<'_, A> {
         x: &mut [f64],
         callback: Option<monitor::Callback>,
     ) -> Result<Report, Error> {
-        let report =
-            self.team.install(|| run::solve(&mut self.core, &self.operator, b, x, callback))?;
+        let report = self
+            .team
+            .install(|| refinement::solve(&mut self.setup, &self.operator, b, x, callback))?;
         match report.status {
             Status::Converged => Ok(report),
             _ => {
                 // Freed first, so that the copy of x does not raise the peak of memory.
-                self.core.work = Workspace::new(x.len());
+                self.setup.work = Workspace::new(x.len());
                 Err(Error::NotConverged(Box::new(Solution { x: x.to_vec(), report })))
             }
         }
@@ -133,7 +114,8 @@ impl<A: LinearOperator> Solver<'_, A> {
     /// # Errors
     /// As for [`SolverBuilder::build`]. The solver then keeps its old operator.
     pub fn update(&mut self, operator: A) -> Result<(), Error> {
-        self.team.install(|| self.core.update(&operator))?;
+        self.team
+            .install(|| wrapper::check(&operator).and_then(|()| self.setup.update(&operator)))?;
         self.operator = operator;
         Ok(())
     }
@@ -141,49 +123,5 @@ impl<A: LinearOperator> Solver<'_, A> {
     /// The operator.
     pub fn operator(&self) -> &A {
         &self.operator
-    }
-}
-
-impl Core<'_> {
-    fn method(&self) -> MethodSpec {
-        self.preconditioning.planner.method(&self.options, &self.preconditioning.stage)
-    }
-
-    fn is_cg(&self) -> bool {
-        self.options.rule.is_none()
-            && matches!(self.method().method(), Method::Cg | Method::Cholesky)
-    }
-
-    /// The working M⁻¹A over the user's.
-    fn operator_unit(&self) -> f64 {
-        let stage = &self.preconditioning.stage;
-        let from_the_operator = self.working.basis == Basis::UnitDiagonal
-            || stage.inner.is_some() && !self.options.supplied;
-        if from_the_operator {
-            1.0
-        } else {
-            (self.working.frame.factor * stage.factor.unwrap_or(1.0)).abs()
-        }
-    }
-
-    fn update(&mut self, a: &dyn LinearOperator) -> Result<(), Error> {
-        let (start, expected) = (Instant::now(), self.working.dim());
-        let ranks = a.internals().ranks;
-        let entries = ranks.agree(match a.dim() {
-            found if found == expected => a.entries(),
-            found => Err(Error::WrongLength { what: "the new operator", expected, found }),
-        })?;
-        let working = Working::new(a, entries.as_ref(), &self.options, Some(&self.working))?;
-        let same_pattern = !ranks.any(working.pattern != self.working.pattern);
-        self.preconditioning.update(
-            &working,
-            entries.as_ref(),
-            &self.options,
-            same_pattern,
-            ranks,
-        )?;
-        self.work = Workspace::new(expected);
-        (self.working, self.setup_time) = (working, start.elapsed());
-        Ok(())
     }
 }

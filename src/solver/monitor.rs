@@ -1,18 +1,22 @@
-//! Watches one round of a method: the goal, the limits, the history and the best iterate.
+//! Watches one run of a method: the goal, the limits, the history and the best iterate.
 
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use super::auto::Trend;
-use super::builder::Options;
-use super::norms::{Norms, Target};
-use super::poll::{Motion, Poll};
-use super::working::Working;
+use super::options::Options;
+use super::stop_vote::{Motion, StopVote};
+use crate::accuracy::criterion::StoppingCriterion;
+use crate::accuracy::norms::ResidualNorms;
 use crate::kernel::vector::combine;
 use crate::method::stop::Curvature;
 use crate::method::{Lagging, Monitor, Stop};
+use crate::planner::Trend;
 use crate::report::{Progress, Status};
-use crate::sparse::frame::{Frame, Sum};
+use crate::system::equilibration::{Equilibration, Sum};
+use crate::system::scaled::ScaledSystem;
+
+/// Saving x costs about a step, so this many lie between two saves.
+const STEPS_BETWEEN_SAVES: usize = 32;
 
 pub(super) type Callback<'a> = &'a mut dyn FnMut(&Progress, &Iterate) -> ControlFlow<()>;
 
@@ -20,7 +24,7 @@ pub(super) type Callback<'a> = &'a mut dyn FnMut(&Progress, &Iterate) -> Control
 pub struct Iterate<'a> {
     base: &'a [f64],
     correction: Sum<'a>,
-    frame: &'a Frame,
+    equilibration: &'a Equilibration,
     units: [f64; 2],
 }
 
@@ -28,20 +32,31 @@ impl Iterate<'_> {
     /// Assembles x, at about the cost of one iteration.
     pub fn to_vec(&self) -> Vec<f64> {
         let mut x = self.base.to_vec();
-        self.frame.leave(0..x.len(), self.correction, self.units, &mut x);
+        self.equilibration.add_correction(0..x.len(), self.correction, self.units, &mut x);
         x
     }
 }
 
-/// What a solve carries from one round to the next.
+/// What a solve carries from one run of a method to the next.
 pub(super) struct Log {
     pub start: Instant,
     pub now: Progress,
     pub history: Vec<Progress>,
+    /// The unknowns on all ranks.
+    pub total_dim: usize,
     pub max_iter: usize,
     pub curvature: Curvature,
     /// The last direction had no measurable curvature.
     pub flat: bool,
+}
+
+impl Log {
+    pub(super) fn new(start: Instant, total_dim: usize, options: &Options, softest: f64) -> Self {
+        // In rounded arithmetic CG needs several times n steps, and a gradient rule far more.
+        let max_iter = options.max_iter.unwrap_or(total_dim.saturating_mul(10).max(100_000));
+        let (now, curvature) = (Progress::default(), Curvature { softest, ..Curvature::UNKNOWN });
+        Self { start, now, history: Vec::new(), total_dim, max_iter, curvature, flat: false }
+    }
 }
 
 /// When the solution takes over the iterate, so that a later spike or breakdown cannot lose it.
@@ -53,31 +68,31 @@ pub(super) enum Saving {
     Often,
 }
 
-pub(super) struct Round<'r, 'a, 'c> {
+pub(super) struct Watch<'r, 'a, 'c> {
     pub log: &'r mut Log,
     pub options: &'r Options<'a>,
     pub callback: Option<&'r mut Callback<'c>>,
-    pub poll: &'r Poll<'r>,
-    /// Asked now and then whether to end the round for something better.
-    pub advisor: &'r mut dyn FnMut(Trend) -> bool,
-    pub working: &'r Working,
-    pub target: &'r Target,
+    pub vote: &'r StopVote<'r>,
+    /// Asked now and then whether to stop for something better.
+    pub review: &'r mut dyn FnMut(Trend) -> bool,
+    pub system: &'r ScaledSystem,
+    pub criterion: &'r StoppingCriterion,
     pub x: &'r mut [f64],
     pub units: [f64; 2],
-    /// The true norms at the start, and the gauge's reading of them.
-    pub start: (Norms, [f64; 2]),
+    /// The true norms at the start, and the weighted squares that stand for them.
+    pub start: (ResidualNorms, [f64; 2]),
     pub goal: f64,
     pub saving: Saving,
     /// Steps without headway that count as a stall, at the least.
-    pub patience: usize,
-    /// The working step length over the user's.
+    pub patience: Option<usize>,
+    /// The scaled step length over the user's.
     pub step_unit: f64,
-    pub course: Course,
+    pub trajectory: Trajectory,
 }
 
-/// How the merit has developed in this round.
+/// How the merit has developed in this run.
 #[derive(Default)]
-pub(super) struct Course {
+pub(super) struct Trajectory {
     steps: usize,
     merit: f64,
     best: f64,
@@ -90,7 +105,7 @@ pub(super) struct Course {
     pub saved: bool,
 }
 
-impl Course {
+impl Trajectory {
     pub(super) fn from(merit: f64) -> Self {
         let start = (0, merit);
         Self {
@@ -108,12 +123,13 @@ impl Course {
     }
 }
 
-impl Round<'_, '_, '_> {
+impl Watch<'_, '_, '_> {
     fn should_save(&self) -> bool {
-        let Course { steps, merit, best, save: (saved_at, saved_merit), .. } = self.course;
+        let Trajectory { steps, merit, best, save: (saved_at, saved_merit), .. } = self.trajectory;
         let near_the_limit =
             self.log.max_iter - self.log.now.iteration < (self.log.max_iter / 4).max(100);
-        let due = |gain: f64| merit * gain <= saved_merit && steps >= saved_at + 32;
+        let due =
+            |gain: f64| merit * gain <= saved_merit && steps >= saved_at + STEPS_BETWEEN_SAVES;
         merit <= best
             && match self.saving {
                 Saving::Never => false,
@@ -125,43 +141,48 @@ impl Round<'_, '_, '_> {
     /// A spike leaves rounding errors in the recurrence in proportion to its height. If they would
     /// exceed the goal, they cost least to remove while the residual is still well above them.
     fn has_drifted(&self) -> bool {
-        let Course { merit, best, peak, .. } = self.course;
+        /// The share of a spike's height that its errors reach, over the steps around it.
+        const ERRORS: f64 = 1e-14;
+        const WELL_ABOVE_THEM: f64 = 1e-9;
+        let Trajectory { merit, best, peak, .. } = self.trajectory;
         self.saving == Saving::Often
-            && 1e-14 * peak > self.goal
+            && ERRORS * peak > self.goal
             && merit <= best
-            && merit < 1e-9 * peak
+            && merit < WELL_ABOVE_THEM * peak
     }
 
     /// Moves the correction into x.
     fn save(&mut self, iterate: Lagging) {
-        let (Working { frame, partition, .. }, units) = (self.working, self.units);
-        partition.update(&mut *self.x, |rows, x| frame.leave(rows, iterate.as_sum(), units, x));
+        let (ScaledSystem { equilibration, partition, .. }, units) = (self.system, self.units);
+        partition.update(&mut *self.x, |rows, x| {
+            equilibration.add_correction(rows, iterate.as_sum(), units, x)
+        });
         partition.update(iterate.x, |rows, x| match iterate.owed {
             Some((alpha, v)) => combine(x, &v[rows], move |_, v| -alpha * v),
             None => x.fill(0.0),
         });
-        self.course.save = (self.course.steps, self.course.merit);
-        self.course.saved = true;
+        self.trajectory.save = (self.trajectory.steps, self.trajectory.merit);
+        self.trajectory.saved = true;
     }
 
-    /// At steps that grow by √2, shows the advisor the rate over the latter half of the round.
-    fn advisor_wants_switch(&mut self) -> bool {
-        let Course { steps, best, reviews: [(then, merit_then), last], .. } = self.course;
+    /// At steps that grow by √2, shows the planner the rate over the latter half of the run.
+    fn planner_has_better(&mut self) -> bool {
+        let Trajectory { steps, best, reviews: [(then, merit_then), last], .. } = self.trajectory;
         if steps < 2 || 5 * steps < 7 * last.0 {
             return false;
         }
-        self.course.reviews = [last, (steps, best)];
+        self.trajectory.reviews = [last, (steps, best)];
         let rate = (merit_then / best).ln() / (steps - then) as f64;
-        (self.advisor)(Trend {
+        (self.review)(Trend {
             steps,
             distance: (best / self.goal).ln(),
-            covered: (self.target.merit(self.start.0) / best).ln(),
+            covered: (self.criterion.merit(self.start.0) / best).ln(),
             rate,
         })
     }
 }
 
-impl Monitor for Round<'_, '_, '_> {
+impl Monitor for Watch<'_, '_, '_> {
     fn count_products(&mut self, products: usize) {
         self.log.now.matvecs += products;
     }
@@ -172,8 +193,8 @@ impl Monitor for Round<'_, '_, '_> {
     }
 
     fn record(&mut self, alpha: f64, squares: [f64; 2]) {
-        let (course, now) = (&mut self.course, &mut self.log.now);
-        (course.steps, now.iteration) = (course.steps + 1, now.iteration + 1);
+        let (trajectory, now) = (&mut self.trajectory, &mut self.log.now);
+        (trajectory.steps, now.iteration) = (trajectory.steps + 1, now.iteration + 1);
         now.step = alpha / self.step_unit;
         // A reading that has overflowed leaves the last one standing.
         if !squares[0].is_nan() {
@@ -181,14 +202,16 @@ impl Monitor for Round<'_, '_, '_> {
             let fallen =
                 |k: usize| if first[k] > 0.0 { (squares[k] / first[k]).sqrt() } else { 0.0 };
             now.relative_residual = norms.plain * fallen(0);
-            let estimate =
-                Norms { plain: now.relative_residual, row_scaled: norms.row_scaled * fallen(1) };
-            course.merit = self.target.merit(estimate);
-            (course.best, course.peak) =
-                (course.best.min(course.merit), course.peak.max(course.merit));
+            let estimate = ResidualNorms {
+                plain: now.relative_residual,
+                row_scaled: norms.row_scaled * fallen(1),
+            };
+            trajectory.merit = self.criterion.merit(estimate);
+            (trajectory.best, trajectory.peak) =
+                (trajectory.best.min(trajectory.merit), trajectory.peak.max(trajectory.merit));
         }
-        if course.merit < 0.9 * course.gain.1 {
-            course.gain = (course.steps, course.merit);
+        if trajectory.merit < 0.9 * trajectory.gain.1 {
+            trajectory.gain = (trajectory.steps, trajectory.merit);
         }
         if self.options.history || self.options.max_time.is_some() || self.callback.is_some() {
             now.elapsed = self.log.start.elapsed();
@@ -202,16 +225,16 @@ impl Monitor for Round<'_, '_, '_> {
         let view = Iterate {
             base: self.x,
             correction: iterate.as_sum(),
-            frame: &self.working.frame,
+            equilibration: &self.system.equilibration,
             units: self.units,
         };
         let halt = |status| Err(Stop::Halt(status));
         let (callback, now) = (self.callback.as_mut(), &self.log.now);
         let breaks = || callback.is_some_and(|callback| callback(now, &view).is_break());
-        if self.poll.carries(Motion::Interrupt, breaks) {
+        if self.vote.carries(Motion::Interrupt, breaks) {
             return halt(Status::Interrupted);
         }
-        let Course { steps, merit, gain: (gained_at, _), .. } = self.course;
+        let Trajectory { steps, merit, gain: (gained_at, _), .. } = self.trajectory;
         if merit <= self.goal {
             return Err(Stop::Reached);
         }
@@ -222,16 +245,16 @@ impl Monitor for Round<'_, '_, '_> {
             return halt(Status::MaxIterations);
         }
         let is_late = || self.options.max_time.is_some_and(|limit| self.log.now.elapsed >= limit);
-        if self.poll.carries(Motion::OutOfTime, is_late) {
+        if self.vote.carries(Motion::OutOfTime, is_late) {
             return halt(Status::MaxTime);
         }
-        if steps - gained_at > self.patience.max(3 * gained_at) {
+        if self.patience.is_some_and(|patience| steps - gained_at > patience.max(3 * gained_at)) {
             return Err(Stop::Stalled);
         }
         if self.has_drifted() {
             return Err(Stop::Drifted);
         }
-        if self.advisor_wants_switch() {
+        if self.planner_has_better() {
             return Err(Stop::Switch);
         }
         if self.should_save() {

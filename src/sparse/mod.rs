@@ -1,23 +1,23 @@
-//! The tuned matrix: checks, orderings, storage formats and their kernels.
+//! The tuned matrix: storage formats and their kernels.
 
 #![allow(unsafe_code)]
 
 mod blocks;
 mod diagonals;
-pub(crate) mod frame;
-pub(crate) mod ordering;
+pub(crate) mod locality;
+mod permutation;
 mod sliced;
-pub(crate) mod survey;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod tiles;
 
 pub(crate) use blocks::block_size;
+pub(crate) use permutation::Permutation;
 pub(crate) use sliced::Sliced;
 
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory::prefetch;
 use crate::kernel::pack::Real;
-use crate::kernel::ragged::Ragged;
 use crate::operator::product::Product;
 use blocks::Blocks;
 use diagonals::Diagonals;
@@ -62,13 +62,13 @@ pub(crate) trait Rows: Sync {
     }
 }
 
-impl Rows for Ragged<'_> {
+impl Rows for CsrArrays<'_> {
     fn height(&self) -> usize {
-        Ragged::height(self)
+        CsrArrays::height(self)
     }
 
     fn nnz(&self) -> usize {
-        Ragged::nnz(self)
+        CsrArrays::nnz(self)
     }
 
     #[inline(always)]
@@ -156,7 +156,7 @@ pub(crate) fn store<T: Real>(
         2 => Box::new(Blocks::<T, 2>::new(a, main)),
         3 | 6 => Box::new(Blocks::<T, 3>::new(a, main)),
         4 => Box::new(Blocks::<T, 4>::new(a, main)),
-        _ if a.height() >= tiles::WORTHWHILE && ordering::is_scattered(a) => {
+        _ if a.height() >= tiles::WORTHWHILE && locality::is_scattered(a) => {
             Box::new(Tiles::new(a, main))
         }
         _ => Box::new(Sliced::new(a, main)),

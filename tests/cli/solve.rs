@@ -162,3 +162,14 @@ fn a_build_without_mpi_refuses_to_be_one_of_several_ranks() {
     assert_eq!(as_rank("1", &[]).exits(0).stdout, "");
     as_rank("1", &[("SPGRAD_NO_MPI", "1")]).exits(0).prints("converged");
 }
+
+#[test]
+fn a_preconditioner_takes_parameters() {
+    let folder = Folder::generated("poisson2d 40");
+    let solve = |precond| folder.run(&format!("solve A.mtx --json --precond {precond}"));
+    let [usual, stronger] = ["amg", "amg:degree=5"].map(|precond| solve(precond).exits(0).json());
+    assert_eq!(stronger["preconditioner"], "amg:degree=5");
+    assert!(stronger["iterations"].as_u64() < usual["iterations"].as_u64());
+    solve("amg:degre=5").refuses("did you mean `degree`");
+    folder.run("methods").exits(0).prints("strength=auto");
+}

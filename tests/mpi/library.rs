@@ -122,6 +122,19 @@ test!(every_method_and_preconditioner_converges, [3], |world| {
     assert_says(Solver::builder().method(Method::Cholesky).build(&a), "on one rank");
 });
 
+test!(a_wrapper_around_a_distributed_matrix_is_refused_with_a_cure_that_works, [2], |world| {
+    let whole = uneven_grid(&[7, 6], |i| i);
+    let (a, b) = (spread(world, &whole), load(42));
+    let wrapper =
+        || operator::from_fn(a.rows().len(), |x, y| spgrad::LinearOperator::apply(&a, x, y));
+    assert_says(Solver::builder().build(wrapper()), "mpi::Operator::new");
+    let solution =
+        spgrad::solve(spgrad::mpi::Operator::new(world, wrapper()), &b[a.rows()]).unwrap();
+    if let Some(x) = a.gather(&solution.x).unwrap() {
+        assert!(residual(&whole, &b, &x) <= 1.001e-8);
+    }
+});
+
 test!(ranks_without_rows_take_part, [3], |world| {
     let whole = uneven_grid(&[5, 4], |i| i);
     for cuts in [[0, 0, 9, 20], [0, 9, 9, 20], [0, 20, 20, 20]] {

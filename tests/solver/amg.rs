@@ -105,3 +105,26 @@ fn a_singular_coarsest_level_costs_no_iterations() {
     let (floating, axes) = truss(&[10, 9, 8], 0.0);
     assert!(run(amg().coordinates(axes), &floating).iterations() <= 25);
 }
+
+#[test]
+fn each_part_can_be_set() {
+    let a = poisson(&[120, 120]);
+    let count = |text: &str| iterations(amg().precond_spec(text.parse().unwrap()), &a);
+    let usual = count("amg");
+    for_all(["amg:prolongation=smoothed", "amg:degree=5", "amg:cycle=w"], |stronger| {
+        assert!(count(stronger) < usual, "{} of {usual}", count(stronger));
+    });
+    assert!(count("amg:prolongation=plain") > usual);
+    let direct = amg().precond_spec(Precond::Amg.with("coarsest", 1000).unwrap());
+    assert_eq!(iterations(direct, &poisson(&[30, 30])), 1);
+}
+
+#[test]
+fn the_strength_decides_which_couplings_join_an_aggregate() {
+    let weigh = |(i, j)| (i, j, if j == i + 1 { 1.0 } else { 1e-3 });
+    let a = shifted(&laplacian(6400, grid_edges(&[80, 80]).into_iter().map(weigh)), 1e-6);
+    let count =
+        |strength| run(amg().precond_spec(Precond::Amg.with("strength", strength).unwrap()), &a);
+    let [along_lines, across] = [0.25, 1e-4].map(|strength| count(strength).iterations());
+    assert!(2 * along_lines < across, "{along_lines} {across}");
+}

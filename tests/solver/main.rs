@@ -22,7 +22,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use faer::linalg::solvers::Solve;
 use spgrad::{
-    Error, LinearOperator, Method, MethodSpec, Precond, Report, Solver, SolverBuilder, Status,
+    Error, LinearOperator, Method, MethodSpec, Precond, PrecondSpec, Report, Solver, SolverBuilder,
+    Status,
 };
 use sprs::CsMat;
 

@@ -26,6 +26,31 @@ fn the_listed_defaults_are_the_real_ones() {
 }
 
 #[test]
+fn a_preconditioner_takes_its_listed_defaults_and_refuses_what_is_out_of_range() {
+    let (a, b) = (diffusion(&[30, 25]), random_vector(750, 1));
+    for_all(preconds(), |precond| {
+        let spelt = precond
+            .parameters()
+            .fold(PrecondSpec::from(precond), |spec, (key, value)| spec.with(key, value).unwrap());
+        assert_eq!(spelt.to_string().parse::<PrecondSpec>().unwrap(), spelt);
+        let [plain, spelt] = [precond.into(), spelt]
+            .map(|spec| solved(Solver::builder().precond_spec(spec), &a, &b).0);
+        assert_eq!(plain, spelt);
+    });
+    let cases = [
+        ("amg:strenght=0.1", "did you mean `strength`"),
+        ("amg:strength=2", "(0, 1)"),
+        ("amg:cycle=f", "v or w"),
+        ("amg:degree=1", "whole number"),
+        ("jacobi:shift=1", "there are none"),
+    ];
+    for_all(cases, |(text, cause)| {
+        let message = refusal(text.parse::<PrecondSpec>()).to_string();
+        assert!(message.contains(cause), "{message}");
+    });
+}
+
+#[test]
 fn a_bad_name_or_parameter_is_explained() {
     let cases = [
         ("abmin", "did you mean `abbmin`"),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::ValueEnum;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use spgrad::io::{self, Reader};
-use spgrad::{Solver, SolverBuilder};
+use spgrad::{Precond, Solver, SolverBuilder};
 
 use crate::failure::Failure;
 
@@ -127,6 +127,11 @@ impl Stopping {
         }
         builder
     }
+}
+
+pub fn precond_help() -> String {
+    let names: Vec<_> = Precond::ALL.iter().map(|precond| precond.name()).collect();
+    format!("One of {}, as NAME or NAME:key=value,...", names.join(", "))
 }
 
 pub fn not_negative(text: &str) -> Result<f64, &'static str> {

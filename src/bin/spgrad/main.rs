@@ -58,7 +58,7 @@ enum Command {
     Generate(generate::Args),
     /// Rerun the tables of the papers, and show our counts beside theirs
     Reproduce(reproduce::Args),
-    /// List the methods and their parameters
+    /// List the methods, the preconditioners and their parameters
     Methods(methods::Args),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(spgrad completions bash)")]

@@ -31,11 +31,11 @@ pub(super) fn wavefront(System { a, m, ranks, .. }: &System) -> Option<Wavefront
 impl Driver<'_, '_, '_> {
     /// Takes the first of `steps`, and more of them if the operator's band is narrow enough.
     pub(super) fn known_steps(&mut self, steps: &[f64]) -> Result<(), Stop> {
-        let System { a, gauge, ranks, .. } = self.system;
+        let System { a, weights, ranks, .. } = self.system;
         let (len, owed) = (self.x.len(), self.owed);
         let [r, next, ..] = &mut self.rungs;
         let finish = |[rr, rar, arar, square]: [f64; 4], rows: Range<usize>, next: &[f64]| {
-            let [plain, row_scaled] = gauge.read(rows, next, || square);
+            let [plain, row_scaled] = weights.read(rows, next, || square);
             [rr, rar, arar, plain, row_scaled]
         };
         let mut sums = [[0.0; SUMS]; MAX_STAGES];

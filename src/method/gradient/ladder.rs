@@ -38,7 +38,7 @@ impl State {
 impl Driver<'_, '_, '_> {
     pub(super) fn measured_step(&mut self) -> Result<(), Stop> {
         self.settle();
-        let System { a, gauge, ranks, .. } = self.system;
+        let System { a, weights, ranks, .. } = self.system;
         let State { len, stride, .. } = self.ladder;
         let (mu, zz) = loop {
             let carried = self.ladder.current > 1;
@@ -70,7 +70,7 @@ impl Driver<'_, '_, '_> {
                 let (lower, upper) = rungs.split_at_mut(low + stride);
                 axpy(-alpha, upper[0], lower[low]);
             }
-            gauge.read(i, rungs[0], || dot(rungs[0], rungs[0]))
+            weights.read(i, rungs[0], || dot(rungs[0], rungs[0]))
         });
 
         let ladder = &mut self.ladder;

@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
-use crate::kernel::ragged::Ragged;
 
 pub(super) const NONE: u32 = u32::MAX;
 /// The share of a row's strongest coupling that counts as strong. The norm of a block says less
@@ -25,7 +25,7 @@ pub(super) struct Aggregates {
 
 /// Couplings between nodes, with the strong ones negative as in a Laplacian.
 struct Graph<'a> {
-    couplings: &'a Ragged<'a>,
+    couplings: &'a CsrArrays<'a>,
     /// The strength that each node demands of a strong coupling.
     demands: Vec<f32>,
 }
@@ -94,11 +94,16 @@ impl Graph<'_> {
     }
 }
 
-pub(super) fn find<const K: usize>(a: &Ragged, block: usize, modes: &[[f64; K]]) -> Aggregates {
+pub(super) fn find<const K: usize>(
+    a: &CsrArrays,
+    block: usize,
+    modes: &[[f64; K]],
+    strength: Option<f64>,
+) -> Aggregates {
     let scalar = block == 1 && K == 1 && modes.iter().all(|mode| mode[0] >= 0.0);
     let condensed = (!scalar).then(|| condense(a, block));
     let couplings = condensed.as_ref().unwrap_or(a);
-    let threshold = if scalar { STRONG } else { STRONG_BLOCK };
+    let threshold = strength.unwrap_or(if scalar { STRONG } else { STRONG_BLOCK });
     let nodes = couplings.height();
     let demands = parallel::tabulate(nodes, couplings.nnz(), |i| {
         let strongest = couplings
@@ -131,9 +136,9 @@ pub(super) fn find<const K: usize>(a: &Ragged, block: usize, modes: &[[f64; K]])
 }
 
 /// The matrix of the negated norms of the blocks off the diagonal.
-fn condense(a: &Ragged, block: usize) -> Ragged<'static> {
+fn condense(a: &CsrArrays, block: usize) -> CsrArrays<'static> {
     let nodes = a.height() / block;
-    Ragged::build(nodes, [a.nnz() / (block * block), a.nnz()], || {
+    CsrArrays::build(nodes, [a.nnz() / (block * block), a.nnz()], || {
         let mut place_of = vec![0; nodes];
         move |node: usize, row: &mut Vec<(u32, f64)>| {
             for i in node * block..(node + 1) * block {

@@ -1,15 +1,19 @@
-//! The V-cycle. It smooths alike before and after, so it is a symmetric operator.
+//! The V-cycle and the W-cycle. They smooth alike before and after, so they are symmetric.
 
 use std::ops::Range;
 
-use super::dense::Dense;
-use super::{Bottom, smoother};
+use super::coarsest::Dense;
+use super::smoother::Chebyshev;
 use crate::kernel::memory::Buffer;
-use crate::kernel::vector::{combine, combine_two, largest, normalizer};
+use crate::kernel::vector::{combine, largest, normalizer};
 use crate::operator::product::Product;
-use crate::precond::Preconditioner;
+use crate::precond::preconditioner::Preconditioner;
 use crate::sparse::{Sliced, Stored};
 
+/// The work of a product in single precision, over that of one in double.
+const SINGLE_PRECISION: f64 = 0.7;
+
+/// The way to the next level and back.
 pub(super) struct Transfer {
     pub up: Sliced<f32>,
     pub down: Sliced<f32>,
@@ -19,88 +23,86 @@ pub(super) struct Transfer {
 
 pub(super) struct Level {
     a: Box<dyn Stored<f32>>,
-    weights: [f32; 2],
-    pub transfer: Option<Transfer>,
-    pub dense: Option<Dense>,
+    smoother: Chebyshev,
+    transfer: Option<Transfer>,
+    dense: Option<Dense>,
     b: Buffer<f32>,
     x: Buffer<f32>,
     spare: Buffer<f32>,
 }
 
 impl Level {
-    pub(super) fn new(a: Box<dyn Stored<f32>>, radius: f64) -> Self {
+    /// A level that only smooths.
+    pub(super) fn new(a: Box<dyn Stored<f32>>, smoother: Chebyshev) -> Self {
         let [b, x, spare] = [(); 3].map(|()| Buffer::new(a.partition().len()));
-        Self { a, weights: smoother::weights(radius), transfer: None, dense: None, b, x, spare }
+        Self { a, smoother, transfer: None, dense: None, b, x, spare }
+    }
+
+    pub(super) fn corrected_through(self, transfer: Transfer) -> Self {
+        Self { transfer: Some(transfer), ..self }
+    }
+
+    pub(super) fn solved_by(self, dense: Dense) -> Self {
+        Self { dense: Some(dense), ..self }
     }
 
     /// Approximates x = A⁻¹b.
-    fn cycle(&mut self, below: &mut [Level]) {
-        let Self { weights: [first, second], b, x, spare, .. } = self;
+    fn cycle(&mut self, below: &mut [Level], visits: usize) {
+        let Self { smoother, b, x, spare, .. } = self;
         if let Some(dense) = &mut self.dense {
             return dense.solve(b, x);
         }
         let (a, b): (&dyn Product<f32>, &[f32]) = (&*self.a, b);
-        // Two steps from zero make one product.
-        let (sum, product) = (*first + *second, *first * *second);
-        a.fused(b, x, (), |rows, x, ()| {
-            combine(x, &b[rows], move |ab, b| sum * b - product * ab);
-            []
-        });
+        smoother.before(a, b, x, spare);
         if let (Some(Transfer { up, down, boost }), [coarse, below @ ..]) = (&self.transfer, below)
         {
-            let boost = *boost;
-            a.fused(x, spare, (), |rows, residual, ()| {
-                combine(residual, &b[rows], move |ax, b| boost * (b - ax));
-                []
-            });
-            down.apply(spare, &mut coarse.b);
-            coarse.cycle(below);
-            let correction = &*coarse.x;
-            a.partition().update(&mut **x, |rows, x| up.add_product(rows, correction.into(), x));
-        }
-        for weight in [*second, *first] {
-            a.fused(x, spare, (), |rows, next, ()| {
-                combine_two(next, &x[rows.clone()], &b[rows], move |ax, x, b| {
-                    x + weight * (b - ax)
+            // A second visit makes up for a short correction, and the boost would undo that.
+            let boost = if visits == 1 { *boost } else { 1.0 };
+            for _ in 0..visits {
+                a.fused(x, spare, (), |rows, residual, ()| {
+                    combine(residual, &b[rows], move |ax, b| boost * (b - ax));
+                    []
                 });
-                []
-            });
-            std::mem::swap(x, spare);
+                down.apply(spare, &mut coarse.b);
+                coarse.cycle(below, visits);
+                let correction = &*coarse.x;
+                a.partition()
+                    .update(&mut **x, |rows, x| up.add_product(rows, correction.into(), x));
+            }
         }
+        smoother.after(a, b, x, spare);
     }
 }
 
-pub(crate) struct Amg {
+pub(super) struct Cycle {
     finest: Level,
     coarser: Vec<Level>,
-    bottom: Bottom,
+    /// How often each level turns to the next.
+    visits: usize,
 }
 
-impl Amg {
-    pub(super) fn assemble(mut levels: Vec<Level>, bottom: Bottom) -> Self {
-        Self { finest: levels.remove(0), coarser: levels, bottom }
+impl Cycle {
+    pub(super) fn new(mut levels: Vec<Level>, visits: usize) -> Self {
+        Self { finest: levels.remove(0), coarser: levels, visits }
     }
 
-    pub(crate) fn levels(&self) -> usize {
+    pub(super) fn levels(&self) -> usize {
         1 + self.coarser.len()
     }
 
-    pub(crate) fn bottom(&self) -> Bottom {
-        self.bottom
-    }
-
     /// What a cycle costs, in the units of [`Footprint::work`](crate::sparse::Footprint::work).
-    pub(crate) fn work(&self) -> f64 {
+    pub(super) fn work(&self) -> f64 {
         self.coarser.iter().rev().chain([&self.finest]).fold(0.0, |below, level| {
-            let product = 0.7 * level.a.footprint().work + level.b.len() as f64;
+            let product = SINGLE_PRECISION * level.a.footprint().work + level.b.len() as f64;
             let transfer =
                 level.transfer.as_ref().map_or(0.0, |both| 2.0 * both.up.footprint().work);
-            4.0 * product + transfer + below
+            let (smoothing, visits) = (level.smoother.products() as f64, self.visits as f64);
+            smoothing * product + visits * (product + transfer + below)
         })
     }
 }
 
-impl Preconditioner for Amg {
+impl Preconditioner for Cycle {
     fn apply(&mut self, r: &[f64], z: &mut [f64]) {
         let level = &mut self.finest;
         if let Some(dense) = &mut level.dense {
@@ -119,7 +121,7 @@ impl Preconditioner for Amg {
             unit = normalizer(size);
             narrow(unit);
         }
-        level.cycle(&mut self.coarser);
+        level.cycle(&mut self.coarser, self.visits);
         let (x, undo) = (&*level.x, unit.recip());
         level
             .a

@@ -2,7 +2,7 @@
 
 use bytemuck::Zeroable;
 
-use crate::kernel::ragged::Ragged;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::simd::vectorized;
 
 /// A coarse level may have this many times the entries of the level above it.
@@ -57,9 +57,9 @@ impl<V: Zeroable + Copy> Accumulator<V> {
 }
 
 struct Worker<'a, const K: usize> {
-    r: &'a Ragged<'a, [f64; K]>,
-    a: &'a Ragged<'a>,
-    p: &'a Ragged<'a, [f64; K]>,
+    r: &'a CsrArrays<'a, [f64; K]>,
+    a: &'a CsrArrays<'a>,
+    p: &'a CsrArrays<'a, [f64; K]>,
     /// Not needed if P has one entry in each row.
     ra: Option<Accumulator<[f64; K]>>,
     rap: Accumulator<[[f64; K]; K]>,
@@ -102,10 +102,10 @@ impl<const K: usize> Worker<'_, K> {
 
 /// RAP for R = Pᵀ, or `None` if a sample of its rows shows that it would fill in.
 pub(super) fn product<const K: usize>(
-    r: &Ragged<[f64; K]>,
-    a: &Ragged,
-    p: &Ragged<[f64; K]>,
-) -> Option<Ragged<'static>> {
+    r: &CsrArrays<[f64; K]>,
+    a: &CsrArrays,
+    p: &CsrArrays<[f64; K]>,
+) -> Option<CsrArrays<'static>> {
     const SAMPLES: usize = 32;
     let (count, one_each) = (r.height(), p.offsets.iter().copied().eq(0..=a.height()));
     let worker = || {
@@ -133,7 +133,7 @@ pub(super) fn product<const K: usize>(
     if a.nnz() > HARMLESS && (fills_in || !one_each && visits() > MAX_VISITS * a.nnz()) {
         return None;
     }
-    Some(Ragged::build(count * K, [entries, 4 * a.nnz()], || {
+    Some(CsrArrays::build(count * K, [entries, 4 * a.nnz()], || {
         let mut worker = worker();
         move |i: usize, row: &mut Vec<_>| {
             for (aggregate, block) in worker.blocks(i / K) {

@@ -1,119 +1,86 @@
-//! Algebraic multigrid by smoothed aggregation (Vaněk, Mandel and Brezina, 1996).
+//! Algebraic multigrid, from three parts: a coarsening makes each level from the one above, a
+//! smoother damps the errors that the next level cannot see, and a cycle visits the levels.
 //!
-//! Each level groups strongly coupled nodes into aggregates, gives each aggregate one coarse
-//! unknown for each near-null-space vector, smooths that interpolation P once, and passes PᵀAP
-//! down. Set-up is in double precision, and the cycle in single.
-//!
-//! On a diffusion problem the first interpolation is left unsmoothed. That costs half as many
-//! cycles again, but more than halves the set-up, which is most of the time.
+//! Set-up is in double precision, and the cycle in single.
 
 mod aggregate;
+mod coarsening;
+mod coarsest;
 mod cycle;
-mod dense;
 mod galerkin;
-pub(crate) mod modes;
+mod hierarchy;
 mod prolongator;
 mod smoother;
 
-use crate::kernel::parallel;
-use crate::kernel::ragged::Ragged;
-use crate::sparse::survey::Signs;
-use crate::sparse::{MainDiagonal, Sliced, store};
-pub(crate) use cycle::Amg;
-use cycle::{Level, Transfer};
-use dense::Dense;
-use modes::Modes;
-use prolongator::{Interpolation, Restriction, Tentative};
+use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
+use crate::error::Error;
+use crate::parameter::{Kind, Parameter, Settings, parameter};
+use crate::system::scaled_matrix::ScaledMatrix;
+use crate::system::structure::Structure;
+use coarsening::{Aggregation, Prolongation};
+use hierarchy::Parts;
 
-/// A piecewise constant has too much energy, so its correction falls short (Braess, 1995).
-const UNSMOOTHED_BOOST: f32 = 1.6;
-const DENSE_BELOW: usize = 160;
-/// A coarse unknown with less energy than this spans a null vector, and is dropped.
-const NULL_ENERGY: f64 = 1e-13;
+pub(super) const ENTRY: Entry =
+    Entry { parameters: PARAMETERS, recipe: |settings| Box::new(Amg::new(settings)) };
 
-/// Why the hierarchy ends where it does.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Bottom {
-    Solved,
-    DoesNotCoarsen,
-    FillsIn,
-}
+const PARAMETERS: &[Parameter] = &[
+    parameter("strength", "auto", Kind::Between(0.0, 1.0)),
+    parameter("prolongation", "auto", Kind::OneOf(&["auto", "smoothed", "plain"])),
+    // The first two steps of the smoother share one product.
+    parameter("degree", "2", Kind::Whole(2, 8)),
+    parameter("cycle", "v", Kind::OneOf(&["v", "w"])),
+    // A dense solve of this size costs about as much as the fixed part of another level.
+    parameter("coarsest", "160", Kind::Whole(2, 2000)),
+];
+
+/// The work of the coarsest level, which is dense whatever the size of the matrix.
+const DENSE_LEVEL: f64 = 1e6;
+
+struct Amg(Parts);
 
 impl Amg {
-    /// `a` has a unit diagonal, and `block` unknowns to a node.
-    pub(crate) fn new(a: Ragged, block: usize, modes: Modes) -> Self {
-        match modes.count() {
-            1 => build::<1>(a, block, modes.into_rows()),
-            2 => build::<2>(a, block, modes.into_rows()),
-            3 => build::<3>(a, block, modes.into_rows()),
-            4 => build::<4>(a, block, modes.into_rows()),
-            5 => build::<5>(a, block, modes.into_rows()),
-            _ => build::<6>(a, block, modes.into_rows()),
-        }
-    }
-}
-
-fn build<const K: usize>(mut a: Ragged, mut block: usize, mut modes: Vec<[f64; K]>) -> Amg {
-    let mut levels = Vec::new();
-    let mut smooth = !(K == 1 && block == 1 && Signs::of(&a).mostly_negative);
-    let bottom = loop {
-        let stored = store::<f32>(&a, MainDiagonal::Unit, block);
-        let radius = smoother::spectral_radius(&a, &modes, &*stored);
-        let mut level = Level::new(stored, radius);
-        let coarser = if a.height() < DENSE_BELOW {
-            level.dense = Some(Dense::new(&a));
-            Err(Bottom::Solved)
-        } else {
-            coarsen(a, block, modes, smooth.then_some(radius))
+    fn new(settings: &Settings) -> Self {
+        let count = |key| settings.number(key).unwrap_or_default() as usize;
+        let prolongation = match settings.text("prolongation") {
+            Some("smoothed") => Prolongation::Smoothed,
+            Some("plain") => Prolongation::Plain,
+            _ => Prolongation::Auto,
         };
-        match coarser {
-            Ok((transfer, coarse, coarse_modes)) => {
-                level.transfer = Some(transfer);
-                levels.push(level);
-                (a, block, modes, smooth) = (coarse, K, coarse_modes, true);
-            }
-            Err(bottom) => {
-                levels.push(level);
-                break bottom;
-            }
-        }
-    };
-    Amg::assemble(levels, bottom)
+        Self(Parts {
+            coarsening: Aggregation { strength: settings.number("strength"), prolongation },
+            smoother_degree: count("degree"),
+            coarse_visits: if settings.text("cycle") == Some("w") { 2 } else { 1 },
+            coarsest: count("coarsest"),
+        })
+    }
 }
 
-/// The next level. The interpolation is smoothed if A's spectral `radius` is given.
-fn coarsen<const K: usize>(
-    a: Ragged,
-    block: usize,
-    modes: Vec<[f64; K]>,
-    radius: Option<f64>,
-) -> Result<(Transfer, Ragged<'static>, Vec<[f64; K]>), Bottom> {
-    let aggregates = aggregate::find(&a, block, &modes);
-    let count = aggregates.count;
-    if count == 0 || 5 * count * K > 4 * a.height() {
-        return Err(Bottom::DoesNotCoarsen);
+impl Recipe for Amg {
+    /// The figures are rounded from timings of meshes, structures and circuits.
+    fn forecast(&mut self, matrix: ScaledMatrix, _: Outlook) -> Option<Forecast> {
+        let &Structure { rows, entries, block, signs, .. } = matrix.structure;
+        let (rows, entries, diffusive) = (rows as f64, entries as f64, signs.mostly_negative);
+        // The coarse levels have a block for each pair of nodes, however sparse A's own are.
+        let coarse = 1.0 + 20.0 * rows / entries.max(1.0);
+        // The work of the set-up and of a cycle is for each entry of A.
+        let (set_up, cycle, cycles, risk) = match (block, diffusive) {
+            (1, true) => (160.0, 6.0, 15.0, 1.0),
+            (1, false) => (220.0, 8.0, 50.0, 3.0),
+            (_, true) => (70.0 * coarse, 2.4 * coarse, 45.0, 1.0),
+            (_, false) => (70.0 * coarse, 2.4 * coarse, 45.0, 1.5),
+        };
+        let work = DENSE_LEVEL + entries * (set_up + cycle * cycles);
+        Some(Forecast { work, application: entries * cycle, risk })
     }
-    let (tentative, mut coarse_modes) = Tentative::new(aggregates, block, &modes);
-    let p = match radius {
-        Some(radius) => prolongator::smoothed(&a, block, tentative, &modes, radius),
-        None => tentative.unsmoothed(),
-    };
-    drop(modes);
-    let r = p.transpose(count);
-    let coarse = galerkin::product(&r, &a, &p).ok_or(Bottom::FillsIn)?;
-    drop(a);
-    let scale = parallel::tabulate(coarse.height(), coarse.nnz(), |i| {
-        let diagonal =
-            coarse.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
-        if diagonal > NULL_ENERGY { diagonal.sqrt().recip() } else { 0.0 }
-    });
-    for (modes, &scale) in coarse_modes.iter_mut().zip(&scale) {
-        *modes = modes.map(|mode| if scale > 0.0 { mode / scale } else { 0.0 });
+
+    fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
+        let (cycle, impasse) = self.0.build(matrix);
+        let (levels, application) = (cycle.levels(), cycle.work());
+        Ok(Built {
+            note: impasse
+                .map(|why| format!("amg stops at level {levels}, where it only smooths: {why}")),
+            worthwhile: levels > 1 || impasse.is_none(),
+            ..Built::new(cycle, application)
+        })
     }
-    let transfer = Transfer {
-        up: Sliced::new(&Interpolation { p, scale: &scale }, MainDiagonal::Stored),
-        down: Sliced::new(&Restriction { r, scale: &scale }, MainDiagonal::Stored),
-        boost: if radius.is_some() { 1.0 } else { UNSMOOTHED_BOOST },
-    };
-    Ok((transfer, coarse.map_values(|i, j, value| value * (scale[i] * scale[j])), coarse_modes))
 }

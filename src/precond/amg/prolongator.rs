@@ -3,8 +3,8 @@
 //! P is kept by aggregates: an entry is the K values for one aggregate's K coarse unknowns.
 
 use super::aggregate::{Aggregates, NONE};
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
-use crate::kernel::ragged::Ragged;
 use crate::sparse::Rows;
 
 /// A coupling below this share of its row's strongest is left out of the smoothing.
@@ -42,7 +42,7 @@ impl<const K: usize> Tentative<K> {
         (Self { labels, values }, factors.into_flattened())
     }
 
-    pub(super) fn unsmoothed(self) -> Ragged<'static, [f64; K]> {
+    pub(super) fn unsmoothed(self) -> CsrArrays<'static, [f64; K]> {
         let Self { mut labels, values } = self;
         // A row in no aggregate has zeros, which may as well stand in its neighbour's column.
         labels.iter_mut().fold(0, |last, label| {
@@ -50,20 +50,20 @@ impl<const K: usize> Tentative<K> {
             *label
         });
         let offsets = parallel::tabulate(labels.len() + 1, labels.len(), |i| i);
-        Ragged { offsets: offsets.into(), columns: labels.into(), values: values.into() }
+        CsrArrays { offsets: offsets.into(), columns: labels.into(), values: values.into() }
     }
 }
 
 /// (I − ωA)T, where A has the given spectral `radius`.
 pub(super) fn smoothed<const K: usize>(
-    a: &Ragged,
+    a: &CsrArrays,
     block: usize,
     Tentative { labels, values: tentative }: Tentative<K>,
     modes: &[[f64; K]],
     radius: f64,
-) -> Ragged<'static, [f64; K]> {
+) -> CsrArrays<'static, [f64; K]> {
     let (n, omega) = (a.height(), 4.0 / 3.0 / radius);
-    Ragged::build(n, [a.nnz().min(5 * n), a.nnz()], || {
+    CsrArrays::build(n, [a.nnz().min(5 * n), a.nnz()], || {
         |i: usize, row: &mut Vec<(u32, [f64; K])>| {
             // A scalar problem moves its weak couplings to the diagonal, in a way that keeps
             // the mode's product. That keeps P, and so every coarser level, sparse.
@@ -136,7 +136,7 @@ fn divide<const K: usize>(mode: [f64; K], factor: &[[f64; K]; K]) -> [f64; K] {
 
 /// PS, entry by entry, where S scales the coarse level to a unit diagonal.
 pub(super) struct Interpolation<'a, const K: usize> {
-    pub p: Ragged<'static, [f64; K]>,
+    pub p: CsrArrays<'static, [f64; K]>,
     pub scale: &'a [f64],
 }
 
@@ -166,7 +166,7 @@ impl<const K: usize> Rows for Interpolation<'_, K> {
 
 /// The transpose of [`Interpolation`].
 pub(super) struct Restriction<'a, const K: usize> {
-    pub r: Ragged<'static, [f64; K]>,
+    pub r: CsrArrays<'static, [f64; K]>,
     pub scale: &'a [f64],
 }
 

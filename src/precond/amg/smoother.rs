@@ -2,27 +2,85 @@
 //!
 //! A polynomial in A needs only products, so it runs on the tuned kernels and in parallel.
 
+use std::f64::consts::PI;
+
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory::Buffer;
 use crate::kernel::parallel;
-use crate::kernel::ragged::Ragged;
 use crate::kernel::tridiagonal::Tridiagonal;
-use crate::kernel::vector::{combine, dot};
+use crate::kernel::vector::{combine, combine_two, dot};
 use crate::operator::product::Product;
 
 /// The smoother damps the eigenvalues down to the largest over this.
 const SPAN: f64 = 5.5;
+/// Enough to bring the largest Ritz value within a tenth of the eigenvalue.
 const LANCZOS_STEPS: usize = 10;
 
-/// The reciprocals of the two roots of the Chebyshev polynomial on that part of the spectrum.
-pub(super) fn weights(radius: f64) -> [f32; 2] {
-    let low = radius / SPAN;
-    let (centre, half_width) = ((radius + low) / 2.0, (radius - low) / 2.0);
-    [1.0, -1.0].map(|side| (centre + side * half_width * 0.5_f64.sqrt()).recip() as f32)
+pub(super) struct Chebyshev {
+    /// The reciprocals of the polynomial's roots, at least two.
+    weights: Vec<f32>,
+}
+
+impl Chebyshev {
+    pub(super) fn new(degree: usize, radius: f64) -> Self {
+        let low = radius / SPAN;
+        let (centre, half_width) = ((radius + low) / 2.0, (radius - low) / 2.0);
+        let root = |k: usize| centre + half_width * (PI * (k as f64 + 0.5) / degree as f64).cos();
+        Self { weights: (0..degree).map(|k| root(k).recip() as f32).collect() }
+    }
+
+    /// The products of smoothing before and after.
+    pub(super) fn products(&self) -> usize {
+        2 * self.weights.len() - 1
+    }
+
+    /// Overwrites x with the result of smoothing Ax = b from zero.
+    pub(super) fn before(
+        &self,
+        a: &dyn Product<f32>,
+        b: &[f32],
+        x: &mut Buffer<f32>,
+        spare: &mut Buffer<f32>,
+    ) {
+        // Two steps from zero make one product.
+        let (first, second) = (self.weights[0], self.weights[1]);
+        let (sum, product) = (first + second, first * second);
+        a.fused(b, x, (), |rows, x, ()| {
+            combine(x, &b[rows], move |ab, b| sum * b - product * ab);
+            []
+        });
+        self.weights[2..].iter().for_each(|&weight| step(weight, a, b, x, spare));
+    }
+
+    /// Smooths x, by the adjoint of [`before`](Self::before).
+    pub(super) fn after(
+        &self,
+        a: &dyn Product<f32>,
+        b: &[f32],
+        x: &mut Buffer<f32>,
+        spare: &mut Buffer<f32>,
+    ) {
+        self.weights.iter().rev().for_each(|&weight| step(weight, a, b, x, spare));
+    }
+}
+
+fn step(
+    weight: f32,
+    a: &dyn Product<f32>,
+    b: &[f32],
+    x: &mut Buffer<f32>,
+    spare: &mut Buffer<f32>,
+) {
+    a.fused(x, spare, (), |rows, next, ()| {
+        combine_two(next, &x[rows.clone()], &b[rows], move |ax, x, b| x + weight * (b - ax));
+        []
+    });
+    std::mem::swap(x, spare);
 }
 
 /// A bound on the largest eigenvalue: Gershgorin's where that is tight, else from Lanczos.
 pub(super) fn spectral_radius<const K: usize>(
-    a: &Ragged,
+    a: &CsrArrays,
     modes: &[[f64; K]],
     stored: &dyn Product<f32>,
 ) -> f64 {

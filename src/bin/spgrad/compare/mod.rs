@@ -7,7 +7,7 @@ mod table;
 use std::io;
 use std::path::PathBuf;
 
-use spgrad::Precond;
+use spgrad::{Precond, PrecondSpec};
 
 use crate::failure::Failure;
 use crate::flags::{self, Reading, Stopping, Vectors};
@@ -38,9 +38,9 @@ pub struct Args {
     #[arg(long, alias = "method", value_name = "LIST", default_value = list::DEFAULT)]
     methods: MethodList,
 
-    /// The preconditioner of every method: none, jacobi, ic, amg or cholesky; auto means jacobi
     #[arg(long, value_name = "NAME", default_value = "jacobi")]
-    precond: Precond,
+    #[arg(help = flags::precond_help() + "; for every method alike, so auto means jacobi")]
+    precond: PrecondSpec,
 
     /// Stop a method at this multiple of CG's iterations, but not before 1000; --max-iter replaces it
     #[arg(long, value_name = "RATIO", default_value = "20", value_parser = flags::not_negative)]
@@ -76,8 +76,11 @@ pub struct Args {
 
 impl Args {
     /// The automatic choice could differ from one method to the next.
-    fn precond(&self) -> Precond {
-        if self.precond == Precond::Auto { Precond::Jacobi } else { self.precond }
+    fn precond(&self) -> PrecondSpec {
+        match self.precond.precond() {
+            Precond::Auto => Precond::Jacobi.into(),
+            _ => self.precond.clone(),
+        }
     }
 
     fn needs_history(&self) -> bool {

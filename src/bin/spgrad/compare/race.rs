@@ -105,7 +105,7 @@ impl Entry {
             let mut builder = (start.hint.clone())
                 .apply(args.stopping.apply(args.reading.builder()))
                 .method(method.clone())
-                .precond(if direct { Precond::None } else { args.precond() })
+                .precond_spec(if direct { Precond::None.into() } else { args.precond() })
                 .history(args.needs_history());
             if let Some(cap) = cap {
                 builder = builder.max_iter(cap);

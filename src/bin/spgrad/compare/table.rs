@@ -91,7 +91,7 @@ pub fn json(args: &Args, races: &[Race]) -> Value {
         system
     };
     json!({
-        "preconditioner": args.precond().name(),
+        "preconditioner": args.precond().to_string(),
         "rtol": args.stopping.rtol,
         "atol": args.stopping.atol,
         "systems": races.iter().map(system).collect::<Value>(),

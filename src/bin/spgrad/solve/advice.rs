@@ -1,6 +1,6 @@
 //! The library's advice on a failure, with the flags that follow it.
 
-use spgrad::{Method, Report, Status};
+use spgrad::{Method, Precond, PrecondSpec, Report, Status};
 
 /// `None` if the solve converged. `saved_as` names the file that holds the best x.
 pub fn advice(
@@ -25,7 +25,8 @@ pub fn advice(
 
 fn flags_to_try(report: &Report, rtol: f64, ranks: usize) -> Vec<String> {
     let iterative = report.method() != Method::Cholesky.name();
-    let weak = iterative && matches!(report.preconditioner(), "none" | "jacobi" | "ic");
+    let precond = report.preconditioner().parse().map(|spec: PrecondSpec| spec.precond());
+    let weak = iterative && matches!(precond, Ok(Precond::None | Precond::Jacobi | Precond::Ic));
     let status = report.status();
     let cut_short = matches!(status, Status::MaxIterations | Status::MaxTime);
     let stagnated = status == Status::Stagnated;

@@ -8,10 +8,10 @@ mod summary;
 use std::path::PathBuf;
 use std::slice;
 
-use spgrad::{Error, LinearOperator, MethodSpec, Precond, Report};
+use spgrad::{Error, LinearOperator, MethodSpec, PrecondSpec, Report};
 
 use crate::failure::Failure;
-use crate::flags::{Reading, Stopping, Vectors};
+use crate::flags::{self, Reading, Stopping, Vectors};
 use crate::outputs::{self, Files, Outputs};
 use crate::system::{Columns, Start, System};
 use crate::watch::Watch;
@@ -37,9 +37,8 @@ pub struct Args {
     #[arg(long, value_name = "NAME", default_value = "auto")]
     method: MethodSpec,
 
-    /// auto, none, jacobi, ic, amg or cholesky
-    #[arg(long, value_name = "NAME", default_value = "auto")]
-    precond: Precond,
+    #[arg(long, value_name = "NAME", default_value = "auto", help = flags::precond_help())]
+    precond: PrecondSpec,
 
     /// Write x as a Matrix Market array; - is standard output
     #[arg(short, long, value_name = "FILE")]
@@ -130,7 +129,7 @@ fn solve(
     let mut solver = hint
         .apply(args.stopping.apply(args.reading.builder()))
         .method(args.method.clone())
-        .precond(args.precond)
+        .precond_spec(args.precond.clone())
         .history(args.history.is_some() || args.plot.is_some())
         .build(&system.a)?;
 

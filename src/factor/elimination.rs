@@ -1,0 +1,128 @@
+//! The pattern of the factor, found by eliminating on indices alone.
+//!
+//! Column k of L has the rows of column k of A, and those of each earlier column whose first row
+//! below the diagonal is k. Neighbouring columns mostly have the same rows, and share one list.
+
+use std::ops::Range;
+
+use super::room::check_room;
+use crate::error::Error;
+use crate::kernel::memory;
+use crate::sparse::Permutation;
+use crate::sparse::Rows;
+
+const NONE: u32 = u32::MAX;
+
+/// Consecutive columns of L with the same rows below them.
+pub(super) struct Run {
+    pub columns: Range<u32>,
+    /// Where its rows are listed, unsorted and perhaps with some of its own columns among them.
+    list: Range<usize>,
+    /// How many rows lie below it.
+    pub below: u32,
+    /// The first of those, which its elimination updates next.
+    pub next_column: Option<u32>,
+    /// Another run with the same next column.
+    sibling: u32,
+}
+
+pub(super) struct Pattern {
+    pub runs: Vec<Run>,
+    lists: Vec<u32>,
+    /// How much of `lists` is in use.
+    len: usize,
+}
+
+impl Pattern {
+    pub(super) fn new(a: &impl Rows, order: &Permutation) -> Result<Self, Error> {
+        let n = a.height();
+        let mut pattern = Self {
+            runs: memory::with_capacity(n),
+            lists: memory::with_capacity(a.nnz() + 4 * n),
+            len: 0,
+        };
+        // For each column: the last chain of runs that listed it, and a run that waits for it.
+        let (mut listed_by, mut waiting) = (vec![NONE; n], vec![NONE; n]);
+        let (mut chain, mut first, mut start) = (0, 0, 0);
+        let mut approved = 0;
+        for k in 0..n as u32 {
+            // The ordering has vouched for the factor's size, but not for its densest rows.
+            if pattern.len > approved {
+                approved = 2 * pattern.len;
+                check_room(pattern.len as f64)?;
+            }
+            if k > 0 && listed_by[k as usize] != chain {
+                pattern.close(first..k, start..pattern.len, &mut waiting);
+                (chain, first, start) = (k, k, pattern.len);
+            }
+            let known = pattern.len;
+            let mut is_new =
+                |i: u32| (std::mem::replace(&mut listed_by[i as usize], chain) != chain) & (i > k);
+            let (lists, mut len) = (pattern.room_for(n - k as usize), known);
+            a.visit_in_order(
+                &order.old_of_new,
+                k as usize,
+                #[inline(always)]
+                |j, _| {
+                    // Written in any case and kept only if new, to spare an unpredictable branch.
+                    lists[len] = order.new_of_old[j];
+                    len += usize::from(is_new(order.new_of_old[j]));
+                },
+            );
+            pattern.len = len;
+            let mut child = waiting[k as usize];
+            while let Some(run) = pattern.runs.get(child as usize) {
+                child = run.sibling;
+                pattern.copy(run.list.clone(), &mut is_new);
+            }
+            // A column with new rows starts a run, which inherits the rows of the one before.
+            if first < k && pattern.len > known {
+                pattern.copy(start..known, |i| i > k);
+                pattern.close(first..k, start..known, &mut waiting);
+                (first, start) = (k, known);
+            }
+        }
+        if n > 0 {
+            pattern.close(first..n as u32, start..pattern.len, &mut waiting);
+        }
+        Ok(pattern)
+    }
+
+    fn room_for(&mut self, more: usize) -> &mut [u32] {
+        if self.lists.len() < self.len + more {
+            self.lists.resize(self.len + more + 4096, 0);
+        }
+        &mut self.lists
+    }
+
+    /// Appends those of an earlier list's rows that are wanted.
+    #[inline(always)]
+    fn copy(&mut self, list: Range<usize>, mut wanted: impl FnMut(u32) -> bool) {
+        let (len, mut added) = (self.len, 0);
+        let (earlier, free) = self.room_for(list.len()).split_at_mut(len);
+        for &i in &earlier[list] {
+            free[added] = i;
+            added += usize::from(wanted(i));
+        }
+        self.len += added;
+    }
+
+    fn close(&mut self, columns: Range<u32>, list: Range<usize>, waiting: &mut [u32]) {
+        let (below, next) =
+            self.lists[list.clone()].iter().fold((0, NONE), |(count, least), &i| {
+                let is_below = i >= columns.end;
+                (count + u32::from(is_below), least.min(if is_below { i } else { NONE }))
+            });
+        let own = self.runs.len() as u32;
+        let sibling =
+            waiting.get_mut(next as usize).map_or(NONE, |head| std::mem::replace(head, own));
+        let next_column = (below > 0).then_some(next);
+        self.runs.push(Run { columns, list, below, next_column, sibling });
+    }
+
+    /// The rows below a run, in no order.
+    pub(super) fn below(&self, run: &Run) -> impl Iterator<Item = u32> {
+        let end = run.columns.end;
+        self.lists[run.list.clone()].iter().copied().filter(move |&i| i >= end)
+    }
+}

@@ -1,0 +1,240 @@
+//! The numeric factorisation: one dense front for each supernode, from the leaves to the root.
+//!
+//! A front is a panel of L and an update for the rows below it. It sums its entries of A and its
+//! children's updates, in an order that the tree fixes. Small subtrees go to a thread each, and
+//! the threads then share each of the large fronts above them.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use super::dense;
+use super::symbolic::Symbolic;
+use super::trapezoid::{Strip, Trapezoid};
+use crate::kernel::pack::{Pack, one_pack_at_a_time};
+use crate::kernel::simd::vectorized;
+use crate::kernel::{memory, parallel, team};
+use crate::sparse::Rows;
+
+/// Less [work](Symbolic::work) than this is not worth waking threads for.
+const SHARED_FROM: f64 = 2e6;
+
+/// The panels of L for a matrix with this `diagonal`, unless a pivot is not positive.
+pub(super) fn factorize(a: &impl Rows, symbolic: &Symbolic, diagonal: f64) -> Option<Vec<f64>> {
+    let mut values = memory::zeroed(symbolic.entries);
+    let threads = if symbolic.work < SHARED_FROM { 1 } else { team::threads() };
+    let new_worker = || Worker {
+        a,
+        symbolic,
+        diagonal,
+        place_of: memory::zeroed(a.height()),
+        updates: Vec::new(),
+        spare: Spare::default(),
+    };
+    if threads == 1 {
+        return new_worker().eliminate(0..symbolic.nodes.len(), &mut values).map(|()| values);
+    }
+    let stretches = divide(symbolic, symbolic.work / (4 * threads) as f64);
+    let lengths = stretches.iter().map(|stretch| {
+        symbolic.nodes[stretch.nodes.clone()].iter().map(|node| node.values().len()).sum()
+    });
+    let panels = parallel::split(&mut values, lengths);
+    let job = |(stretch, panels)| Job { stretch, panels, updates: Vec::new() };
+    let mut jobs: Vec<_> = stretches.into_iter().zip(panels).map(job).collect();
+
+    let mut queue: Vec<_> = jobs.iter_mut().filter(|job| job.stretch.independent).collect();
+    queue.sort_by(|a, b| a.stretch.work.total_cmp(&b.stretch.work));
+    let queue = Mutex::new(queue);
+    let largest = || queue.lock().unwrap_or_else(PoisonError::into_inner).pop();
+    team::expect_long_tasks();
+    let workers = parallel::map(0..threads, |_| {
+        let mut worker = new_worker();
+        while let Some(Job { stretch, panels, updates }) = largest() {
+            worker.eliminate(stretch.nodes.clone(), panels)?;
+            updates.append(&mut worker.updates);
+        }
+        Some(worker)
+    });
+
+    let mut worker = workers.into_iter().collect::<Option<Vec<_>>>()?.swap_remove(0);
+    for Job { stretch, panels, mut updates } in jobs {
+        match stretch.independent {
+            true => worker.updates.append(&mut updates),
+            false => worker.eliminate(stretch.nodes.clone(), panels)?,
+        }
+    }
+    Some(values)
+}
+
+struct Job<'a> {
+    stretch: Stretch,
+    panels: &'a mut [f64],
+    /// What the roots of an independent stretch leave for the nodes above.
+    updates: Vec<Update>,
+}
+
+/// Consecutive supernodes.
+struct Stretch {
+    nodes: Range<usize>,
+    work: f64,
+    /// They are whole subtrees.
+    independent: bool,
+}
+
+/// Cuts the tree into independent stretches of at most `limit` work, and the nodes above them.
+fn divide(symbolic: &Symbolic, limit: f64) -> Vec<Stretch> {
+    // The first node and the work of each subtree; the last child's is just before its parent's.
+    let mut subtrees: Vec<(usize, f64)> = Vec::with_capacity(symbolic.nodes.len());
+    for (s, node) in symbolic.nodes.iter().enumerate() {
+        let with_child = |(first, work): (usize, f64), _| {
+            let child = subtrees[first - 1];
+            (child.0, work + child.1)
+        };
+        subtrees.push((0..node.children).fold((s, node.work()), with_child));
+    }
+    let (mut stretches, mut end) = (Vec::<Stretch>::new(), subtrees.len());
+    while let Some(root) = end.checked_sub(1) {
+        let (first, work) = subtrees[root];
+        let independent = work <= limit;
+        let start = if independent { first } else { root };
+        match stretches.last_mut() {
+            Some(later)
+                if later.independent == independent
+                    && (!independent || later.work + work <= limit) =>
+            {
+                (later.nodes.start, later.work) = (start, later.work + work);
+            }
+            _ => stretches.push(Stretch { nodes: start..end, work, independent }),
+        }
+        end = start;
+    }
+    stretches.reverse();
+    stretches
+}
+
+/// What a supernode leaves for its parent.
+struct Update {
+    node: usize,
+    values: Vec<f64>,
+}
+
+/// Arrays that have been used, shortest first. Fresh memory is slow to touch.
+#[derive(Default)]
+struct Spare(Vec<Vec<f64>>);
+
+impl Spare {
+    const KEPT: usize = 12;
+
+    /// At least `len` arbitrary values.
+    fn take(&mut self, len: usize) -> Vec<f64> {
+        match self.0.iter().position(|array| (len..=4 * len + 4096).contains(&array.len())) {
+            Some(fitting) => self.0.remove(fitting),
+            None => memory::zeroed(len + len / 8),
+        }
+    }
+
+    fn give(&mut self, array: Vec<f64>) {
+        if self.0.len() == Self::KEPT {
+            self.0.remove(Self::KEPT / 2);
+        }
+        self.0.insert(self.0.partition_point(|other| other.len() < array.len()), array);
+    }
+}
+
+struct Worker<'a, A> {
+    a: &'a A,
+    symbolic: &'a Symbolic,
+    diagonal: f64,
+    /// Each row's place in the present front, or 0.
+    place_of: Vec<u32>,
+    /// Those not yet summed. The next front's children are on top.
+    updates: Vec<Update>,
+    spare: Spare,
+}
+
+impl<A: Rows> Worker<'_, A> {
+    fn eliminate(&mut self, nodes: Range<usize>, mut panels: &mut [f64]) -> Option<()> {
+        let (below, mut places) = (&self.symbolic.below, Vec::new());
+        for s in nodes {
+            let node = &self.symbolic.nodes[s];
+            let panel = panels.split_off_mut(..node.values().len())?;
+            self.load(s, panel);
+
+            let first_child = self.updates.len() - node.children as usize;
+            let children = &self.updates[first_child..];
+            places.clear();
+            for child in children {
+                places.extend(below.columns(child.node).iter().map(|&i| self.place_of[i as usize]));
+            }
+            self.symbolic.rows(s).for_each(|i| self.place_of[i] = 0);
+            let add_children = |strip: &mut Strip| {
+                let mut places = &places[..];
+                for child in children {
+                    let own;
+                    (own, places) = places.split_at(below.span(child.node).len());
+                    extend_add(&child.values, own, strip);
+                }
+            };
+            let mut values = self.spare.take(node.update().len());
+            let mut strips: Vec<_> = node.panel().strips(0, panel).collect();
+            let in_panel = strips.len();
+            strips.extend(node.update().strips(node.panel().width, &mut values));
+            let (panel, update) = strips.split_at_mut(in_panel);
+            dense::eliminate(panel, update, add_children)?;
+
+            self.updates.drain(first_child..).for_each(|child| self.spare.give(child.values));
+            match node.update().width {
+                0 => self.spare.give(values),
+                _ => self.updates.push(Update { node: s, values }),
+            }
+        }
+        Some(())
+    }
+
+    /// Numbers the rows of a front, and writes its entries of A into its panel.
+    fn load(&mut self, s: usize, panel: &mut [f64]) {
+        let Symbolic { order, nodes, .. } = self.symbolic;
+        let (node, place_of) = (&nodes[s], &mut self.place_of[..]);
+        self.symbolic.rows(s).zip(0..).for_each(|(i, place)| place_of[i] = place);
+        for (c, k) in node.columns().enumerate() {
+            let column = &mut panel[node.panel().column(c)];
+            // What this column does not hold lands on the diagonal, which is set last. That is the
+            // entries of earlier columns, and zeros whose mirror image is not stored.
+            self.a.visit_in_order(
+                &order.old_of_new,
+                k,
+                #[inline(always)]
+                |j, value| {
+                    let place = place_of[order.new_of_old[j] as usize] as usize;
+                    column[place.saturating_sub(c)] =
+                        self.a.scaled(order.old_of_new[k] as usize, j, value);
+                },
+            );
+            column[0] = self.diagonal;
+        }
+    }
+}
+
+/// Adds to a strip its part of a child's update, whose rows have these `places` in the front.
+fn extend_add(update: &[f64], places: &[u32], strip: &mut Strip) {
+    let (shape, top) =
+        (Trapezoid { height: places.len(), width: places.len() }, strip.columns.start);
+    let [first, end] = [top, strip.columns.end]
+        .map(|bound| places.partition_point(|&place| (place as usize) < bound));
+    vectorized!(without gathers: for c in first..end {
+        let target = &mut strip.values[(places[c] as usize - top) * strip.height..][..strip.height];
+        let (column, places) = (&update[shape.column(c)], &places[c..]);
+        let add = |target: &mut [f64], places: &[u32], values: &[f64]| {
+            places.iter().zip(values).for_each(|(&place, value)| target[place as usize - top] += value);
+        };
+        // Counted from the end, the groups are the same in every column, and so are predictable.
+        let ((head, groups), (values, packs)) = (places.as_rchunks::<8>(), column.as_rchunks::<8>());
+        add(target, head, values);
+        for (places, values) in groups.iter().zip(packs) {
+            one_pack_at_a_time();
+            match target[places[0] as usize - top..].first_chunk_mut() {
+                Some(run) if places[7] - places[0] == 7 => *run = (Pack(*run) + Pack(*values)).0,
+                _ => add(target, places, values),
+            }
+        }
+    });
+}

@@ -1,0 +1,19 @@
+//! Sparse Cholesky by the multifrontal method (Duff and Reid, 1983). faer does the dense work.
+//!
+//! An [`ordering`] and the pattern give the [`Symbolic`] factor, and that and the values give the
+//! [`Numeric`] one, which solves.
+
+mod dense;
+mod elimination;
+mod fronts;
+mod numeric;
+pub(crate) mod ordering;
+mod room;
+mod substitution;
+mod symbolic;
+#[cfg(test)]
+mod tests;
+mod trapezoid;
+
+pub(crate) use numeric::Numeric;
+pub(crate) use symbolic::Symbolic;

@@ -1,0 +1,315 @@
+//! An order of elimination that keeps a Cholesky factor sparse.
+//!
+//! Eliminating a variable joins its neighbours into a clique, which is kept as one list, an
+//! element. The bookkeeping is that of approximate minimum degree (Amestoy, Davis and Duff, 1996),
+//! but the pivot is the variable that should cause the least fill (Rothberg and Eisenstat, 1998).
+//!
+//! Any order is a correct one. So equal hashes pass for equal lists, and a pattern that is not
+//! quite symmetric can cost only fill.
+
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
+use super::buckets::{Buckets, NONE};
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::memory::prefetch;
+use crate::kernel::parallel;
+
+/// The rows, first to last, for a matrix whose rows are sorted.
+///
+/// Gives up with the entries that the factor has at the least, once `fits` refuses that number or
+/// the lists outgrow 32-bit indices.
+pub(crate) fn minimum_fill(a: &CsrArrays, fits: impl Fn(f64) -> bool) -> Result<Vec<u32>, f64> {
+    let Groups { rows, of_row, dense } = Groups::of(a);
+    let mut graph = Graph::new(a, &rows, &of_row).ok_or(a.nnz() as f64 / 2.0)?;
+    let (mut order, mut entries, mut approved) = (Vec::with_capacity(a.height()), 0.0, 0.0);
+    while let Some(pivot) = graph.candidates.pop() {
+        let (before, below) = (order.len(), f64::from(graph.eliminate(pivot).ok_or(entries)?));
+        let mut member = pivot;
+        while let Some(node) = graph.nodes.get(member as usize) {
+            order.extend(rows[member as usize].clone());
+            member = node.follower;
+        }
+        let width = (order.len() - before) as f64;
+        entries += width * (below + width / 2.0);
+        // The new clique is a dense triangle that is still to come.
+        let least = entries + below * below / 2.0;
+        if least > 1.25 * approved {
+            approved = fits(least).then_some(least).ok_or(least)?;
+        }
+    }
+    order.extend(dense);
+    Ok(order)
+}
+
+/// Runs of rows with one pattern, such as the unknowns of a mesh node, which act as one variable.
+struct Groups {
+    rows: Vec<Range<u32>>,
+    /// The group that each row is the first of, or [`NONE`].
+    of_row: Vec<u32>,
+    /// Rows so long that they would slow every step. They come last.
+    dense: Vec<u32>,
+}
+
+impl Groups {
+    fn of(a: &CsrArrays) -> Self {
+        let n = a.height();
+        let longest = 10 * n.isqrt().max(2);
+        let repeats =
+            parallel::tabulate(n, a.nnz() / 4, |i| i > 0 && a.columns(i) == a.columns(i - 1));
+        let mut groups =
+            Self { rows: Vec::with_capacity(n), of_row: vec![NONE; n], dense: Vec::new() };
+        for (i, repeats) in (0..).zip(repeats) {
+            match groups.rows.last_mut() {
+                _ if a.span(i as usize).len() > longest => groups.dense.push(i),
+                Some(last) if repeats && !a.span(i as usize).is_empty() => last.end += 1,
+                _ => {
+                    groups.of_row[i as usize] = groups.rows.len() as u32;
+                    groups.rows.push(i..i + 1);
+                }
+            }
+        }
+        groups
+    }
+}
+
+/// A variable, or the element that it became.
+#[derive(Clone, Copy)]
+struct Node {
+    /// Its list. A variable's holds its elements, then its neighbours that are in none of them.
+    start: u32,
+    len: u32,
+    elements: u32,
+    /// The weight of a variable's neighbours, at most, or of an element's variables.
+    degree: i32,
+    /// For an element: the weight outside the pivot's clique, as of the pivot `counted_for`.
+    outside: i32,
+    counted_for: u32,
+    /// The next and the last of the variables that are eliminated with this one.
+    follower: u32,
+    last: u32,
+}
+
+/// A variable of the pivot's clique, and what lies next to it outside that clique.
+#[derive(Clone, Copy)]
+struct Member {
+    variable: u32,
+    weight: i32,
+    degree: i32,
+    /// Twice the pairs of its neighbours that older elements have already joined.
+    joined: f32,
+    hash: u64,
+}
+
+struct Graph {
+    nodes: Vec<Node>,
+    lists: Vec<u32>,
+    /// The unknowns that each variable stands for; zero once it is gone, and while it is a member.
+    weights: Vec<i32>,
+    /// The weight of all variables.
+    remaining: i32,
+    candidates: Buckets,
+    clique: Vec<Member>,
+    by_hash: Vec<u32>,
+}
+
+impl Graph {
+    fn new(a: &CsrArrays, groups: &[Range<u32>], of_row: &[u32]) -> Option<Self> {
+        let weights: Vec<_> = groups.iter().map(|rows| rows.len() as i32).collect();
+        let expected = (a.nnz() as f64 * groups.len() as f64 / a.height().max(1) as f64) as usize;
+        let adjacent = CsrArrays::build(groups.len(), [2 * expected, expected], || {
+            |group: usize, row: &mut Vec<(u32, ())>| {
+                let others =
+                    a.columns(groups[group].start as usize).iter().map(|&j| of_row[j as usize]);
+                row.extend(
+                    others
+                        .filter(|&other| other != NONE && other != group as u32)
+                        .map(|other| (other, ())),
+                );
+            }
+        });
+        u32::try_from(adjacent.nnz()).ok()?;
+        let mut candidates = Buckets::new(groups.len());
+        let node = |v: usize| {
+            let degree = adjacent.columns(v).iter().map(|&other| weights[other as usize]).sum();
+            candidates.insert(v as u32, score(0, degree, 0.0, weights[v]));
+            let (start, len) = (adjacent.span(v).start as u32, adjacent.span(v).len() as u32);
+            Node {
+                start,
+                len,
+                elements: 0,
+                degree,
+                outside: 0,
+                counted_for: NONE,
+                follower: NONE,
+                last: v as u32,
+            }
+        };
+        let nodes = (0..groups.len()).map(node).collect();
+        let (lists, remaining) = (adjacent.columns.into_owned(), weights.iter().sum());
+        Some(Self {
+            nodes,
+            lists,
+            weights,
+            remaining,
+            candidates,
+            clique: Vec::new(),
+            by_hash: Vec::new(),
+        })
+    }
+
+    /// Turns the pivot into an element, and returns the weight of that.
+    fn eliminate(&mut self, pivot: u32) -> Option<i32> {
+        self.remaining -= std::mem::take(&mut self.weights[pivot as usize]);
+        self.gather(pivot);
+        self.count_outside(pivot);
+        self.prune(pivot);
+        self.merge_alike(pivot);
+
+        let size = self.clique.iter().map(|member| member.weight).sum();
+        let (start, len) = (self.lists.len() as u32, self.clique.len() as u32);
+        start.checked_add(len)?;
+        let element = &mut self.nodes[pivot as usize];
+        (element.start, element.len, element.degree) = (start, len, size);
+        self.lists.extend(self.clique.iter().map(|member| member.variable));
+        for &Member { variable, weight, degree, joined, .. } in &self.clique {
+            let node = &mut self.nodes[variable as usize];
+            let outside = degree.min(node.degree).min(self.remaining - size);
+            node.degree = outside + size - weight;
+            self.weights[variable as usize] = weight;
+            self.candidates.insert(variable, score(size - weight, outside, joined, weight));
+        }
+        Some(size)
+    }
+
+    /// Collects the pivot's neighbours. Its elements lie within their clique, so they are absorbed.
+    fn gather(&mut self, pivot: u32) {
+        let Self { nodes, lists, weights, candidates, clique, .. } = self;
+        clique.clear();
+        let mut take = |variables: &[u32]| {
+            for &variable in variables {
+                let weight = std::mem::take(&mut weights[variable as usize]);
+                if weight > 0 {
+                    candidates.remove(variable);
+                    prefetch(lists, nodes[variable as usize].start as usize);
+                    clique.push(Member { variable, weight, degree: 0, joined: 0.0, hash: 0 });
+                }
+            }
+        };
+        let list = |node: &Node| &lists[node.start as usize..][..node.len as usize];
+        let (elements, variables) =
+            list(&nodes[pivot as usize]).split_at(nodes[pivot as usize].elements as usize);
+        for &element in elements {
+            take(list(&nodes[element as usize]));
+        }
+        take(variables);
+        elements.iter().for_each(|&element| nodes[element as usize].degree = 0);
+    }
+
+    fn count_outside(&mut self, pivot: u32) {
+        let (nodes, lists) = (&mut self.nodes[..], &self.lists[..]);
+        for member in &self.clique {
+            let Node { start, elements, .. } = nodes[member.variable as usize];
+            for &element in &lists[start as usize..][..elements as usize] {
+                let element = &mut nodes[element as usize];
+                let so_far = select_unpredictable(
+                    element.counted_for == pivot,
+                    element.outside,
+                    element.degree,
+                );
+                (element.outside, element.counted_for) = (so_far - member.weight, pivot);
+            }
+        }
+    }
+
+    /// Replaces by the pivot whatever it covers in each member's list, and sums up the rest.
+    fn prune(&mut self, pivot: u32) {
+        let (nodes, lists, weights) = (&mut self.nodes[..], &mut self.lists[..], &self.weights[..]);
+        for member in &mut self.clique {
+            let Node { start, len, elements, .. } = nodes[member.variable as usize];
+            let list = &mut lists[start as usize..][..len as usize];
+            let (mut kept, mut degree, mut joined, mut hash) = (0, 0_i64, 0_i64, 0_u64);
+            let mut keep = |list: &mut [u32], place: usize, weight: i32| {
+                list[kept] = list[place];
+                kept += usize::from(weight > 0);
+                degree += i64::from(weight);
+                hash =
+                    hash.wrapping_add(select_unpredictable(weight > 0, scramble(list[place]), 0));
+                kept
+            };
+            let mut first_variable = 0;
+            for place in 0..elements as usize {
+                let Node { outside, degree: size, .. } = nodes[list[place] as usize];
+                let outside = outside.max(0);
+                joined = joined.saturating_add(
+                    i64::from(outside)
+                        * (2 * i64::from(size - member.weight) - i64::from(outside) - 1),
+                );
+                first_variable = keep(list, place, outside);
+            }
+            for place in elements as usize..list.len() {
+                keep(list, place, weights[list[place] as usize]);
+            }
+            // If the pattern is symmetric, the way to the pivot has just freed a place.
+            let node = &mut nodes[member.variable as usize];
+            (node.elements, node.len) = (first_variable as u32, kept as u32);
+            if kept < list.len() {
+                list[kept] = list[first_variable];
+                list[first_variable] = pivot;
+                (node.elements, node.len) = (node.elements + 1, node.len + 1);
+            }
+            (member.degree, member.joined, member.hash) =
+                (degree.min(i32::MAX.into()) as i32, joined as f32, hash);
+        }
+    }
+
+    /// Members with the same list become one. Those with nothing outside go with the pivot.
+    fn merge_alike(&mut self, pivot: u32) {
+        let Self { nodes, clique, by_hash, .. } = self;
+        let mut follow = |leader: u32, follower: u32| {
+            let last = nodes[follower as usize].last;
+            let before = std::mem::replace(&mut nodes[leader as usize].last, last);
+            nodes[before as usize].follower = follower;
+        };
+        let slots = (4 * clique.len()).next_power_of_two();
+        by_hash.clear();
+        by_hash.resize(slots, NONE);
+        let mut kept = 0;
+        for place in 0..clique.len() {
+            let member = clique[place];
+            if member.degree == 0 {
+                follow(pivot, member.variable);
+                self.remaining -= member.weight;
+                continue;
+            }
+            let mut slot = (member.hash >> 32) as usize & (slots - 1);
+            while clique.get(by_hash[slot] as usize).is_some_and(|other| other.hash != member.hash)
+            {
+                slot = (slot + 1) & (slots - 1);
+            }
+            if let Some(twin) = clique.get_mut(by_hash[slot] as usize) {
+                follow(twin.variable, member.variable);
+                twin.weight += member.weight;
+            } else {
+                (by_hash[slot], clique[kept]) = (kept as u32, member);
+                kept += 1;
+            }
+        }
+        clique.truncate(kept);
+    }
+}
+
+fn scramble(node: u32) -> u64 {
+    let spread = (u64::from(node) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    spread ^ spread.rotate_left(29)
+}
+
+/// The fill that eliminating a variable should cause, given the weights of its neighbours inside
+/// the newest element and outside it.
+///
+/// Older elements overlap, so only half of their pairs count as joined. Sharing the fill among all
+/// of a variable's unknowns would favour large ones too much on meshes.
+fn score(inside: i32, outside: i32, joined: f32, weight: i32) -> f32 {
+    let (inside, outside) = (inside as f32, outside as f32);
+    (outside * (outside - 1.0 + 2.0 * inside) - 0.5 * joined).max(0.0) / (weight as f32).sqrt()
+}

@@ -1,0 +1,170 @@
+//! What depends on the pattern alone: a tree of supernodes, each a dense panel of the factor.
+
+use std::ops::Range;
+
+use super::elimination::Pattern;
+use super::trapezoid::{STRIP, Trapezoid};
+use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::memory;
+use crate::sparse::Permutation;
+use crate::sparse::Rows;
+
+pub(crate) struct Symbolic {
+    pub(super) order: Permutation,
+    /// Every subtree is a range of these that ends with its root.
+    pub(super) nodes: Vec<Supernode>,
+    /// The rows below each supernode, ascending.
+    pub(super) below: CsrArrays<'static, ()>,
+    /// Those that the panels hold, explicit zeros included.
+    pub entries: usize,
+    /// About the nanoseconds that factoring takes on one core.
+    pub work: f64,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Supernode {
+    first: u32,
+    shape: Shape,
+    pub children: u32,
+    start: usize,
+}
+
+impl Supernode {
+    pub(super) fn columns(&self) -> Range<usize> {
+        self.first as usize..(self.first + self.shape.width) as usize
+    }
+
+    /// Its columns of L.
+    pub(super) fn panel(&self) -> Trapezoid {
+        let Shape { width, below } = self.shape;
+        Trapezoid { height: (width + below) as usize, width: width as usize }
+    }
+
+    /// What it leaves for its parent.
+    pub(super) fn update(&self) -> Trapezoid {
+        let side = self.shape.below as usize;
+        Trapezoid { height: side, width: side }
+    }
+
+    /// Where the factor holds its panel.
+    pub(super) fn values(&self) -> Range<usize> {
+        self.start..self.start + self.panel().len()
+    }
+
+    pub(super) fn work(&self) -> f64 {
+        self.shape.work()
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Shape {
+    width: u32,
+    below: u32,
+}
+
+impl Shape {
+    /// A fixed cost, then storing the panel, handing on the update, and the arithmetic.
+    fn work(self) -> f64 {
+        let (k, m) = (f64::from(self.width), f64::from(self.below));
+        let stored = k * (m + k.min((k + STRIP as f64) / 2.0));
+        150.0 + 30.0 * m + 7.0 * stored + 0.7 * m * m + 0.04 * k * (k * k / 3.0 + k * m + m * m)
+    }
+}
+
+/// A run of columns, on its way into a supernode.
+#[derive(Clone, Copy)]
+struct Vertex {
+    parent: Option<u32>,
+    shape: Shape,
+    /// It is part of its parent's supernode.
+    merged: bool,
+    /// The supernodes and the columns of its subtree. Later, where the unplaced ones end.
+    subtree: [u32; 2],
+    node: u32,
+}
+
+impl Symbolic {
+    /// Follows `order`, or another with the same fill.
+    pub(crate) fn new(a: &impl Rows, order: Vec<u32>) -> Result<Self, Error> {
+        let given = Permutation::new(order);
+        let pattern = Pattern::new(a, &given)?;
+        let (mut tree, count) = amalgamate(&pattern, a.height());
+
+        // Parents come first and take the last places, which leaves each subtree in one piece.
+        let (mut nodes, mut tops) = (vec![Supernode::default(); count], vec![0; count]);
+        let (mut places, mut unplaced) =
+            (memory::zeroed(a.height()), [count as u32, a.height() as u32]);
+        for (v, run) in pattern.runs.iter().enumerate().rev() {
+            let Vertex { parent, shape, merged, subtree, .. } = tree[v];
+            let above = parent.map(|parent| tree[parent as usize].node as usize);
+            let s = above.filter(|_| merged).unwrap_or_else(|| {
+                let ends = above.map_or(&mut unplaced, |above| &mut tree[tops[above]].subtree);
+                let [node, column] = *ends;
+                *ends = [node - subtree[0], column - subtree[1]];
+                tree[v].subtree = [node - 1, column - shape.width];
+                above.into_iter().for_each(|above| nodes[above].children += 1);
+                let s = node as usize - 1;
+                (nodes[s].first, nodes[s].shape, tops[s]) = (column, shape, v);
+                s
+            });
+            tree[v].node = s as u32;
+            for k in run.columns.clone().rev() {
+                nodes[s].first -= 1;
+                places[k as usize] = nodes[s].first;
+            }
+        }
+
+        let (mut entries, mut work, mut rows) = (0, 0.0, 0);
+        for node in &mut nodes {
+            node.start = entries;
+            (entries, work, rows) =
+                (node.values().end, work + node.work(), rows + node.shape.below as usize);
+        }
+        let below = CsrArrays::build(count, [rows, 8 * rows], || {
+            |s: usize, row: &mut Vec<(u32, ())>| {
+                row.extend(pattern.below(&pattern.runs[tops[s]]).map(|k| (places[k as usize], ())));
+                row.sort_unstable();
+            }
+        });
+        let mut order = given.new_of_old;
+        places.iter().zip(given.old_of_new).for_each(|(&place, row)| order[place as usize] = row);
+        Ok(Self { order: Permutation::new(order), nodes, below, entries, work })
+    }
+
+    /// The rows of a supernode's front.
+    pub(super) fn rows(&self, s: usize) -> impl Iterator<Item = usize> {
+        self.nodes[s].columns().chain(self.below.columns(s).iter().map(|&i| i as usize))
+    }
+}
+
+/// Merges each run into its parent if the explicit zeros cost less than a front of its own.
+/// Returns the tree, and the number of supernodes.
+fn amalgamate(pattern: &Pattern, n: usize) -> (Vec<Vertex>, usize) {
+    let mut run_of = memory::zeroed::<u32>(n);
+    for (v, run) in (0..).zip(&pattern.runs) {
+        run.columns.clone().for_each(|k| run_of[k as usize] = v);
+    }
+    let vertices = pattern.runs.iter().map(|run| Vertex {
+        parent: run.next_column.map(|k| run_of[k as usize]),
+        shape: Shape { width: run.columns.len() as u32, below: run.below },
+        merged: false,
+        subtree: [1, run.columns.len() as u32],
+        node: 0,
+    });
+    let mut tree: Vec<_> = vertices.collect();
+    let mut count = tree.len();
+    for v in 0..tree.len() {
+        let Vertex { parent: Some(parent), shape, subtree, .. } = tree[v] else { continue };
+        let parent = &mut tree[parent as usize];
+        let joined = Shape { width: shape.width + parent.shape.width, ..parent.shape };
+        let merged = joined.work() < shape.work() + parent.shape.work();
+        if merged {
+            (parent.shape, count) = (joined, count - 1);
+        }
+        parent.subtree[0] += subtree[0] - u32::from(merged);
+        parent.subtree[1] += subtree[1];
+        tree[v].merged = merged;
+    }
+    (tree, count)
+}

@@ -1,0 +1,20 @@
+//! The part of an operator that only this crate can provide.
+
+use super::communicator::{Alone, Communicator};
+use super::coupling::{Coupling, Halo};
+use super::product::RowProduct;
+
+/// What the crate's own operators can offer beyond the public trait.
+#[derive(Clone, Copy)]
+pub struct Internals<'a> {
+    pub(crate) by_rows: Option<&'a dyn RowProduct>,
+    pub(crate) ranks: &'a dyn Communicator,
+    /// What the operator has beside its entries, if those are one rank's square block.
+    pub(crate) coupling: Option<(&'a Coupling, &'a dyn Halo)>,
+}
+
+impl Default for Internals<'_> {
+    fn default() -> Self {
+        Self { by_rows: None, ranks: &Alone, coupling: None }
+    }
+}

@@ -1,0 +1,171 @@
+//! What has been chosen and why, which a solver remembers from one solve to the next.
+
+use super::candidates::{Candidate, Terms, cheapest};
+use crate::error::Error;
+use crate::method::catalog::Method;
+use crate::method::spec::MethodSpec;
+use crate::operator::communicator::Communicator;
+use crate::operator::{Csr, LinearOperator};
+use crate::precond::equilibrated::Equilibrated;
+use crate::precond::recipe::{Built, Outlook};
+use crate::precond::{Precond, PrecondSpec};
+use crate::system::near_null_space::NearNullSpace;
+use crate::system::scaled::ScaledSystem;
+use crate::system::scaled_matrix::Approximation;
+
+/// What the user has decided.
+#[derive(Clone)]
+pub(crate) struct Request {
+    /// `None` for the user's own step rule.
+    pub method: Option<MethodSpec>,
+    pub precond: PrecondSpec,
+    /// The preconditioner does not come from the operator.
+    pub supplied: bool,
+    pub distributed: bool,
+}
+
+/// Whether a gradient rule has taken over from CG in this solve.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Gradient {
+    Untried,
+    Running,
+    Abandoned,
+}
+
+pub(crate) struct Planner {
+    pub(super) request: Request,
+    pub(super) candidates: Vec<Candidate>,
+    /// `None` for the user's own preconditioner.
+    pub(super) present: Option<Precond>,
+    /// Work done with the present preconditioner.
+    pub(super) spent_earlier: f64,
+    pub(super) spent_in_this_solve: f64,
+    pub(super) gradient: Gradient,
+    pub(super) reason: Option<String>,
+}
+
+impl Planner {
+    pub(crate) fn new(request: Request) -> Self {
+        Self {
+            candidates: Candidate::all(&request.precond),
+            request,
+            present: None,
+            spent_earlier: 0.0,
+            spent_in_this_solve: 0.0,
+            gradient: Gradient::Untried,
+            reason: None,
+        }
+    }
+
+    /// One that has learnt nothing, for another pattern.
+    pub(crate) fn restarted(&self) -> Self {
+        Self::new(self.request.clone())
+    }
+
+    /// Builds the present preconditioner for new values, or else the one to start with.
+    pub(crate) fn build(
+        &mut self,
+        system: &ScaledSystem,
+        entries: Option<&Csr>,
+        near_null_space: &NearNullSpace,
+    ) -> Result<Built<'static>, Error> {
+        let precond = *self.present.get_or_insert(match self.request.precond.precond() {
+            Precond::Auto if system.norm.is_some() => Precond::Jacobi,
+            Precond::Auto => Precond::None,
+            named => named,
+        });
+        let candidate = &mut self.candidates[precond as usize];
+        match entries.and_then(|entries| system.matrix(entries, near_null_space)) {
+            _ if system.refutation.is_some() => Ok(Built::identity()),
+            Some(matrix) => candidate.build(matrix),
+            None => candidate.recipe.build_matrix_free(system).map_err(|lacking| {
+                Error::InvalidOption(format!(
+                    "{precond} needs the operator's {lacking}; supply it, or give an approximate matrix as `precond_matrix`"
+                ))
+            }),
+        }
+    }
+
+    /// Builds a preconditioner from an approximate matrix, once and for all.
+    pub(crate) fn build_from(
+        &mut self,
+        matrix: &dyn LinearOperator,
+        dim: usize,
+        near_null_space: &NearNullSpace,
+        ranks: &dyn Communicator,
+    ) -> Result<Built<'static>, Error> {
+        let mut precond = self.request.precond.precond();
+        self.present = Some(precond);
+        if precond == Precond::None {
+            return Approximation::entries(matrix, dim).map(|_| Built::identity());
+        }
+        let approximation = ranks.agree(Approximation::new(matrix, dim, near_null_space))?;
+        let matrix = approximation.matrix(near_null_space);
+        if precond == Precond::Auto {
+            let outlook = Outlook { iteration: 0.0, jacobi_steps: None, is_block: false };
+            let terms = Terms { budget: f64::INFINITY, outlook, extra_steps: 0.0 };
+            precond =
+                cheapest(&mut self.candidates, matrix, ranks, terms).unwrap_or(Precond::Jacobi);
+            self.present = Some(precond);
+            self.reason = Some("it should cost least on the approximate matrix".into());
+        }
+        let built = self.candidates[precond as usize].build(matrix)?;
+        if built.refuted {
+            return Err(Approximation::indefinite());
+        }
+        let inverse = Equilibrated::new(built.inverse, approximation.equilibration, dim);
+        Ok(Built { inverse: Some(Box::new(inverse)), factor: None, ..built })
+    }
+
+    pub(crate) fn begin_solve(&mut self) {
+        self.spent_earlier += std::mem::take(&mut self.spent_in_this_solve);
+        self.gradient = Gradient::Untried;
+    }
+
+    pub(super) fn chooses_method(&self) -> bool {
+        self.request.method.as_ref().is_some_and(|spec| spec.method() == Method::Auto)
+    }
+
+    /// Whether the preconditioner inverts the matrix that it was built from.
+    pub(super) fn is_direct(&self) -> bool {
+        self.present.is_some_and(|precond| self.candidates[precond as usize].recipe.is_direct())
+    }
+
+    /// The method to run now. `None` for the user's own step rule.
+    pub(crate) fn method(&self) -> Option<MethodSpec> {
+        let Request { method, supplied, distributed, .. } = &self.request;
+        match self.gradient {
+            _ if !self.chooses_method() => method.clone(),
+            _ if self.is_direct() && !supplied && !distributed => Some(Method::Cholesky.into()),
+            Gradient::Running => Some(Method::Arcsine.into()),
+            _ => Some(Method::Cg.into()),
+        }
+    }
+
+    pub(crate) fn precond_name(&self) -> String {
+        self.present
+            .map_or("custom".into(), |precond| self.candidates[precond as usize].spec.to_string())
+    }
+
+    /// What was chosen and why. `None` if the user left nothing to choose.
+    pub(crate) fn explain(&self, has_entries: bool) -> Option<String> {
+        let chooses_precond =
+            self.request.precond.precond() == Precond::Auto && self.present.is_some();
+        let chosen = match self.method().filter(|_| self.chooses_method()) {
+            None => chooses_precond.then(|| self.precond_name())?,
+            Some(spec) if spec.method() == Method::Cholesky => spec.to_string(),
+            Some(spec) if self.present == Some(Precond::None) => spec.to_string(),
+            Some(spec) => format!("{spec} with {}", self.precond_name()),
+        };
+        let reason = match &self.reason {
+            Some(reason) => reason,
+            None if self.gradient == Gradient::Running => {
+                "on a large grid it takes several steps in the time of one of cg, and nothing stronger was worth its set-up"
+            }
+            None if !chooses_precond => "it is the surest method under a given preconditioner",
+            None if !has_entries => "the operator has no entries to build anything stronger from",
+            None => "nothing stronger was worth its set-up",
+        };
+        Some(format!("{chosen}: {reason}"))
+    }
+}

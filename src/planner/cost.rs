@@ -1,0 +1,111 @@
+//! What the automatic choice expects an iteration to cost, and how many it expects.
+//!
+//! The unit is one entry of a product in the general storage format. Unless it says otherwise, a
+//! constant is rounded from timings of meshes, structures and circuits; after changing one, run the
+//! benchmark's `auto` section. Each preconditioner's own costs stand in its recipe.
+
+use crate::method::catalog::Method;
+use crate::sparse::Format;
+use crate::system::scaled::ScaledSystem;
+
+/// The early rate of CG flatters, by about this factor.
+pub(super) const SLOWING: f64 = 1.4;
+/// The remaining steps are never put at more than this many times those already taken.
+pub(super) const FORESIGHT: f64 = 6.0;
+/// No solve is taken to be harder than this many steps of Jacobi.
+pub(super) const MOST_STEPS: f64 = 1e6;
+/// A common last-level cache. The real one is not asked for, or x would depend on the machine.
+const CACHE: usize = 32 << 20;
+
+/// How a run of a method is going.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Trend {
+    pub steps: usize,
+    /// The natural logarithm of the reduction still to be made.
+    pub distance: f64,
+    /// That of the reduction made so far.
+    pub covered: f64,
+    /// How much of it a recent step has made.
+    pub rate: f64,
+}
+
+fn outgrows_cache(system: &ScaledSystem) -> bool {
+    // The method's four vectors, with b and x.
+    system.footprint().is_some_and(|a| a.bytes + 6 * size_of::<f64>() * system.dim() > CACHE)
+}
+
+fn format(system: &ScaledSystem) -> Option<Format> {
+    system.footprint().map(|footprint| footprint.format)
+}
+
+/// How many times the band's width goes into a Laplacian's dimension; 0 for any other matrix.
+fn layers(system: &ScaledSystem) -> usize {
+    let laplacian = system.structure.as_ref().is_some_and(|structure| structure.signs.laplacian);
+    let banded = system.stored.as_ref().and_then(|a| a.by_rows()).filter(|_| laplacian);
+    banded.map_or(0, |a| system.dim() / a.reach().max(1))
+}
+
+/// Whether the arcsine rule should finish before CG would.
+///
+/// Its steps cost under half of CG's on a large grid. It needs about 1.7 times as many when
+/// the right-hand side is rough, which shows in a fast early fall, but 4 times when it is smooth.
+pub(super) fn favours_arcsine(system: &ScaledSystem, trend: Trend) -> bool {
+    /// Eight steps share a sweep, and each needs eight layers of room.
+    const LEAST_LAYERS: usize = 64;
+    /// Earlier the fall says little, and later CG has built up more than a restart would gain.
+    const WINDOW: std::ops::Range<usize> = 12..24;
+    let rough = trend.covered > (trend.steps as f64).ln();
+    matches!(format(system), Some(Format::Stencil | Format::Diagonals))
+        && outgrows_cache(system)
+        && layers(system) >= LEAST_LAYERS
+        && WINDOW.contains(&trend.steps)
+        && rough
+        && trend.distance > 2.0 * trend.covered
+}
+
+/// One iteration on one rank, without the preconditioner.
+pub(super) fn iteration(system: &ScaledSystem, method: Method) -> f64 {
+    const OVERHEAD: f64 = 500.0;
+    const VECTOR_WORK_PER_ROW: f64 = 3.0;
+    const FROM_CACHE: f64 = 0.6;
+    const FROM_MEMORY: f64 = 1.4;
+    let product = system.footprint().map_or(0.0, |a| a.work);
+    // The arcsine rule takes its steps while the rows are in cache.
+    let streams = outgrows_cache(system) && method != Method::Arcsine;
+    let pace = if streams { FROM_MEMORY } else { FROM_CACHE };
+    OVERHEAD + (product + VECTOR_WORK_PER_ROW * system.dim() as f64) * pace
+}
+
+/// An iteration's two reductions, each an assumed 2 µs for every doubling of the ranks.
+pub(super) fn messages(ranks: usize) -> f64 {
+    4000.0 * (ranks as f64).log2()
+}
+
+/// The steps that a preconditioner needs for the entries between ranks, which it does not see.
+///
+/// Even an exact solve on each block leaves about the square root of Jacobi's steps, and more as
+/// the blocks multiply.
+pub(super) fn steps_between_blocks(jacobi_steps: f64, ranks: usize) -> f64 {
+    if ranks == 1 { 0.0 } else { 2.5 * jacobi_steps.sqrt() * (ranks as f64).powf(0.25) }
+}
+
+/// How much dearer any stronger preconditioner is on a graph with no narrow band, where every
+/// access misses the cache and factors fill in.
+pub(super) fn scatter_penalty(system: &ScaledSystem) -> f64 {
+    if format(system) == Some(Format::Tiles) { 4.0 } else { 1.0 }
+}
+
+/// No stronger preconditioner can be set up for less.
+pub(super) fn least_upgrade(system: &ScaledSystem) -> f64 {
+    60.0 * system.structure.as_ref().map_or(0, |structure| structure.entries) as f64
+}
+
+/// The steps that Jacobi needs to carry information across a Laplacian's graph, which the early
+/// rate of convergence hides. `distance` is the logarithm of the reduction wanted.
+pub(super) fn steps_to_cross(system: &ScaledSystem, distance: f64) -> f64 {
+    /// What CG takes on a Poisson grid, for a reduction by 10⁷ or more.
+    const STEPS_PER_LAYER: f64 = 2.5;
+    const FULL_DISTANCE: f64 = 16.0;
+    // A modest reduction needs only the short waves, and the cube keeps it from moving up.
+    STEPS_PER_LAYER * layers(system) as f64 * (distance / FULL_DISTANCE).min(1.0).powi(3)
+}

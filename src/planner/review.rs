@@ -1,0 +1,164 @@
+//! Decides, during a step of refinement and after a failure, whether something else would do better.
+
+use super::candidates::{Terms, cheapest};
+use super::choice::{Gradient, Planner};
+use super::cost::{self, Trend};
+use crate::method::catalog::Method;
+use crate::operator::LinearOperator;
+use crate::precond::Precond;
+use crate::precond::recipe::{Built, Outlook};
+use crate::report::Status;
+use crate::system::near_null_space::NearNullSpace;
+use crate::system::scaled::ScaledSystem;
+
+/// What to go on with.
+pub(crate) enum Change {
+    /// [`Planner::method`] has another answer now.
+    Method,
+    Preconditioner(Built<'static>),
+}
+
+/// The planner, with what it must know of the solve.
+pub(crate) struct Review<'a> {
+    planner: &'a mut Planner,
+    a: &'a dyn LinearOperator,
+    system: &'a ScaledSystem,
+    near_null_space: &'a NearNullSpace,
+    /// There is no preconditioner beyond the scaling.
+    only_scaled: bool,
+    /// The work of an iteration without its preconditioner, and with it.
+    iteration: f64,
+    step: f64,
+}
+
+impl<'a> Review<'a> {
+    pub(crate) fn new(
+        planner: &'a mut Planner,
+        a: &'a dyn LinearOperator,
+        system: &'a ScaledSystem,
+        near_null_space: &'a NearNullSpace,
+        present: &Built,
+    ) -> Self {
+        let ranks = a.internals().ranks;
+        let own =
+            cost::iteration(system, planner.method().map_or(Method::Sd, |spec| spec.method()));
+        let iteration = ranks.maxima([own])[0] + cost::messages(ranks.count());
+        let (only_scaled, step) = (present.inverse.is_none(), iteration + present.application);
+        Self { planner, a, system, near_null_space, only_scaled, iteration, step }
+    }
+
+    /// Counts the work of steps that did not lead to another preconditioner.
+    pub(crate) fn charge(&mut self, steps: usize) {
+        self.planner.spent_in_this_solve += steps as f64 * self.step;
+    }
+
+    /// Something that should finish sooner than this trend does.
+    pub(crate) fn improve(&mut self, trend: Trend) -> Option<Change> {
+        self.improve_preconditioner(trend).or_else(|| self.improve_method(trend))
+    }
+
+    /// Something else to try after a failure. No preconditioner helps `at_rounding_level`.
+    pub(crate) fn rescue(&mut self, failure: Status, at_rounding_level: bool) -> Option<Change> {
+        let reason = format!("{} ended with {failure}", self.planner.precond_name());
+        match failure {
+            Status::Converged | Status::MaxIterations | Status::MaxTime | Status::Interrupted => {
+                None
+            }
+            _ if self.planner.gradient == Gradient::Running => {
+                self.planner.gradient = Gradient::Abandoned;
+                Some(Change::Method)
+            }
+            _ if !self.may_move_up() || at_rounding_level => None,
+            Status::Stagnated => self.move_up(f64::MAX, reason),
+            // Single precision can fail a matrix whose entries span too many orders.
+            Status::IndefinitePreconditioner | Status::NotFinite if !self.only_scaled => {
+                Some(self.adopt(Precond::Jacobi, Built::identity(), reason))
+            }
+            _ => None,
+        }
+    }
+
+    fn may_move_up(&self) -> bool {
+        let request = &self.planner.request;
+        request.precond.precond() == Precond::Auto
+            && !request.supplied
+            && self.system.stored.is_some()
+            && !self.planner.is_direct()
+    }
+
+    fn improve_method(&mut self, trend: Trend) -> Option<Change> {
+        let switch = self.planner.chooses_method()
+            && self.planner.gradient == Gradient::Untried
+            && self.only_scaled
+            && !self.planner.request.distributed
+            && cost::favours_arcsine(self.system, trend);
+        switch.then(|| {
+            self.planner.gradient = Gradient::Running;
+            Change::Method
+        })
+    }
+
+    fn improve_preconditioner(&mut self, trend: Trend) -> Option<Change> {
+        if !self.may_move_up() {
+            return None;
+        }
+        let (Trend { steps, distance, rate, .. }, system) = (trend, self.system);
+        let [to_cross, least_upgrade, penalty] = self.a.internals().ranks.maxima([
+            cost::steps_to_cross(system, distance),
+            cost::least_upgrade(system),
+            cost::scatter_penalty(system),
+        ]);
+        // A few steps without headway, as when the residual first rises, prove little.
+        let slowing = if self.planner.gradient == Gradient::Running { 1.0 } else { cost::SLOWING };
+        let mut remaining = (slowing * distance / rate).min(cost::FORESIGHT * steps as f64);
+        if self.only_scaled {
+            remaining = remaining.max(to_cross - steps as f64);
+        }
+        let (ahead, earlier) = (remaining * self.step, self.planner.spent_earlier);
+        let budget = (ahead + earlier) / penalty;
+        if budget < least_upgrade {
+            return None;
+        }
+        let present = self.planner.precond_name();
+        let reason = match earlier > ahead {
+            true => format!("{present} has cost more than that over the solves so far"),
+            false => format!(
+                "after {steps} iterations, {present} looked set to need {remaining:.0} more"
+            ),
+        };
+        self.move_up(budget, reason)
+    }
+
+    /// Builds the best untried preconditioner that should cost less than `budget`.
+    fn move_up(&mut self, budget: f64, reason: String) -> Option<Change> {
+        let ranks = self.a.internals().ranks;
+        let entries = ranks.agree(self.a.entries()).ok()??;
+        let matrix = self.system.matrix(&entries, self.near_null_space)?;
+        let steps = (budget / self.iteration).min(cost::MOST_STEPS);
+        let candidates = &mut self.planner.candidates;
+        let outlook = Outlook {
+            iteration: self.iteration,
+            jacobi_steps: candidates.iter().all(|candidate| !candidate.tried).then_some(steps),
+            is_block: ranks.is_distributed(),
+        };
+        let extra_steps = cost::steps_between_blocks(steps, ranks.count());
+        loop {
+            let precond =
+                cheapest(candidates, matrix, ranks, Terms { budget, outlook, extra_steps })?;
+            let candidate = &mut candidates[precond as usize];
+            candidate.tried = true;
+            let built = Built::agreed(candidate.build(matrix), ranks);
+            if let Some(built) = built.ok().filter(|built| built.worthwhile) {
+                return Some(self.adopt(precond, built, reason));
+            }
+        }
+    }
+
+    fn adopt(&mut self, precond: Precond, built: Built<'static>, reason: String) -> Change {
+        let planner = &mut *self.planner;
+        (planner.present, planner.reason) = (Some(precond), Some(reason));
+        (planner.spent_earlier, planner.spent_in_this_solve) = (0.0, 0.0);
+        planner.gradient = Gradient::Abandoned;
+        Change::Preconditioner(built)
+    }
+}

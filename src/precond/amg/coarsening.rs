@@ -1,0 +1,112 @@
+//! Coarsening by smoothed aggregation (Vaněk, Mandel and Brezina, 1996).
+//!
+//! It groups strongly coupled nodes into aggregates, gives each aggregate one coarse unknown for
+//! each vector of the near null space, smooths that interpolation P once, and passes PᵀAP down.
+
+use std::fmt;
+
+use super::cycle::Transfer;
+use super::prolongator::{self, Interpolation, Restriction, Tentative};
+use super::{aggregate, galerkin};
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::parallel;
+use crate::sparse::{MainDiagonal, Sliced};
+use crate::system::near_null_space::Modes;
+use crate::system::scaled_matrix::ScaledMatrix;
+
+/// A piecewise constant has too much energy, so its correction falls short (Braess, 1995).
+const UNSMOOTHED_BOOST: f32 = 1.6;
+/// A coarse unknown with less energy than this spans a null vector, and is dropped.
+const NULL_ENERGY: f64 = 1e-13;
+/// A level that keeps a larger share of the unknowns costs more than it does.
+const MOST_KEPT: f64 = 0.8;
+
+/// One level's matrix, with a unit diagonal, and its K modes.
+pub(super) struct Grid<'a, const K: usize> {
+    pub a: CsrArrays<'a>,
+    /// Unknowns to a node.
+    pub block: usize,
+    pub modes: Vec<[f64; K]>,
+    /// It is the finest level of a scalar diffusion problem.
+    fine_diffusion: bool,
+}
+
+impl<'a, const K: usize> Grid<'a, K> {
+    pub(super) fn finest(matrix: ScaledMatrix<'a>, modes: Modes) -> Self {
+        let block = matrix.structure.block;
+        let fine_diffusion = K == 1 && block == 1 && matrix.structure.signs.mostly_negative;
+        Self { a: matrix.to_arrays(), block, modes: modes.into_rows(), fine_diffusion }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Prolongation {
+    /// Smoothed, but for the finest level of a diffusion problem. That costs half as many cycles
+    /// again, but more than halves the set-up, which is most of the time.
+    Auto,
+    Smoothed,
+    Plain,
+}
+
+/// Why there is no coarser level.
+#[derive(Clone, Copy)]
+pub(super) enum Impasse {
+    DoesNotCoarsen,
+    FillsIn,
+}
+
+impl fmt::Display for Impasse {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::DoesNotCoarsen => "the matrix does not coarsen further",
+            Self::FillsIn => "the next level would fill in",
+        })
+    }
+}
+
+pub(super) struct Aggregation {
+    /// The share of a row's strongest coupling that counts as strong, if the user has set it.
+    pub strength: Option<f64>,
+    pub prolongation: Prolongation,
+}
+
+impl Aggregation {
+    /// The next level below a grid whose matrix has this spectral `radius`.
+    pub(super) fn coarsen<const K: usize>(
+        &self,
+        Grid { a, block, modes, fine_diffusion }: Grid<K>,
+        radius: f64,
+    ) -> Result<(Transfer, Grid<'static, K>), Impasse> {
+        let aggregates = aggregate::find(&a, block, &modes, self.strength);
+        let count = aggregates.count;
+        if count == 0 || (count * K) as f64 > MOST_KEPT * a.height() as f64 {
+            return Err(Impasse::DoesNotCoarsen);
+        }
+        let (tentative, mut coarse_modes) = Tentative::new(aggregates, block, &modes);
+        let (p, boost) = match (self.prolongation, fine_diffusion) {
+            (Prolongation::Plain, _) | (Prolongation::Auto, true) => {
+                (tentative.unsmoothed(), UNSMOOTHED_BOOST)
+            }
+            _ => (prolongator::smoothed(&a, block, tentative, &modes, radius), 1.0),
+        };
+        drop(modes);
+        let r = p.transpose(count);
+        let coarse = galerkin::product(&r, &a, &p).ok_or(Impasse::FillsIn)?;
+        drop(a);
+        let scale = parallel::tabulate(coarse.height(), coarse.nnz(), |i| {
+            let diagonal =
+                coarse.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
+            if diagonal > NULL_ENERGY { diagonal.sqrt().recip() } else { 0.0 }
+        });
+        for (modes, &scale) in coarse_modes.iter_mut().zip(&scale) {
+            *modes = modes.map(|mode| if scale > 0.0 { mode / scale } else { 0.0 });
+        }
+        let transfer = Transfer {
+            up: Sliced::new(&Interpolation { p, scale: &scale }, MainDiagonal::Stored),
+            down: Sliced::new(&Restriction { r, scale: &scale }, MainDiagonal::Stored),
+            boost,
+        };
+        let a = coarse.map_values(|i, j, value| value * (scale[i] * scale[j]));
+        Ok((transfer, Grid { a, block: K, modes: coarse_modes, fine_diffusion: false }))
+    }
+}

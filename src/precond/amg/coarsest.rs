@@ -1,0 +1,49 @@
+//! The coarsest level: a dense LDLᵀ that skips the null directions of a singular matrix.
+
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::pack::Real;
+use crate::kernel::vector::{axpy, dot};
+
+/// Below this a pivot of the unit-diagonal matrix is rounding noise.
+const NULL_PIVOT: f64 = 1e-9;
+
+pub(super) struct Dense {
+    /// Row k holds column k of L from the diagonal down, with 1/Dₖₖ on the diagonal.
+    factor: Vec<f64>,
+    work: Vec<f64>,
+}
+
+impl Dense {
+    pub(super) fn new(a: &CsrArrays) -> Self {
+        let n = a.height();
+        let mut factor = vec![0.0; n * n];
+        for i in 0..n {
+            a.row(i).for_each(|(j, value)| factor[i * n + j as usize] = value);
+            factor[i * n + i] = 1.0;
+        }
+        for k in 0..n {
+            let (row, below) = factor[k * n..].split_at_mut(n);
+            let inverse = if row[k] > NULL_PIVOT { row[k].recip() } else { 0.0 };
+            for (i, other) in (k + 1..).zip(below.chunks_mut(n)) {
+                axpy(-inverse * row[i], &row[i..], &mut other[i..]);
+            }
+            row[k + 1..].iter_mut().for_each(|entry| *entry *= inverse);
+            // A null direction is passed on as it is, which keeps the cycle definite.
+            row[k] = if inverse > 0.0 { inverse } else { 1.0 };
+        }
+        Self { factor, work: vec![0.0; n] }
+    }
+
+    pub(super) fn solve<T: Real>(&mut self, b: &[T], x: &mut [T]) {
+        let (n, y) = (b.len(), &mut self.work);
+        let column = |k: usize| &self.factor[k * n + k..(k + 1) * n];
+        y.iter_mut().zip(b).for_each(|(y, &b)| *y = b.widen());
+        for k in 0..n {
+            axpy(-y[k], &column(k)[1..], &mut y[k + 1..]);
+        }
+        for k in (0..n).rev() {
+            y[k] = y[k] * column(k)[0] - dot(&column(k)[1..], &y[k + 1..]);
+            x[k] = T::of(y[k]);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! A complete Cholesky factor as a preconditioner, so that CG refines its solution.
+//!
+//! A semidefinite matrix is factored with a tiny shift, which that refinement removes.
+
+use std::sync::Arc;
+
+use super::preconditioner::from_fn;
+use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
+use crate::error::Error;
+use crate::factor::{Numeric, Symbolic, ordering};
+use crate::system::scaled_matrix::ScaledMatrix;
+use crate::system::structure::Structure;
+
+pub(super) const ENTRY: Entry =
+    Entry { parameters: &[], recipe: |_| Box::new(Cholesky::Unexamined) };
+
+/// Tried in turn. A matrix that needs more is not semidefinite, even in single precision.
+const SHIFTS: [f64; 4] = [0.0, 1e-13, 1e-10, 1e-7];
+/// The work of factoring and refining, for each nanosecond that the symbolic factor predicts.
+const WORK_PER_NANOSECOND: f64 = 1.5;
+/// The work of a solve for each entry of the factor, which it reads twice on one thread.
+const SUBSTITUTION: f64 = 6.0;
+
+/// How far the work on the pattern has come.
+enum Cholesky {
+    Unexamined,
+    /// It is not a thin band, so an ordering takes a search.
+    NeedsSearch,
+    Analysed(Arc<Symbolic>),
+}
+
+impl Cholesky {
+    /// Analyses a thin band, which costs next to nothing.
+    fn examine(&mut self, matrix: ScaledMatrix) -> Result<(), Error> {
+        if matches!(self, Self::Unexamined) {
+            *self = match ordering::thin(matrix.entries) {
+                Some(order) => Self::Analysed(analyse_in(order, matrix)?),
+                None => Self::NeedsSearch,
+            };
+        }
+        Ok(())
+    }
+
+    fn symbolic(&mut self, matrix: ScaledMatrix) -> Result<Arc<Symbolic>, Error> {
+        self.examine(matrix)?;
+        let symbolic = match self {
+            Self::Analysed(symbolic) => Arc::clone(symbolic),
+            _ => analyse_in(ordering::search(matrix.entries)?, matrix)?,
+        };
+        *self = Self::Analysed(Arc::clone(&symbolic));
+        Ok(symbolic)
+    }
+}
+
+fn analyse_in(mut order: Vec<u32>, matrix: ScaledMatrix) -> Result<Arc<Symbolic>, Error> {
+    order.iter_mut().for_each(|row| *row = matrix.equilibration.place(*row as usize) as u32);
+    Symbolic::new(&matrix.rows(), order).map(Arc::new)
+}
+
+/// The work of ordering and factoring, before anything is known of the fill.
+fn guess(&Structure { rows, entries, .. }: &Structure) -> f64 {
+    // Rounded from timings of small meshes, structures and circuits.
+    const PER_ENTRY: f64 = 60.0;
+    const PER_ROW: f64 = 2000.0;
+    // Above this size the fill grows, by a power between a plane's 0.5 and a solid's 1. The cap
+    // lets a long solve of any size come to a count.
+    const SMALL: f64 = 800_000.0;
+    const GROWTH: f64 = 0.6;
+    const MOST_GROWTH: f64 = 10.0;
+    let (rows, entries) = (rows as f64, entries as f64);
+    let size = (entries + 10.0 * rows) / SMALL;
+    (PER_ENTRY * entries + PER_ROW * rows) * size.powf(GROWTH).clamp(1.0, MOST_GROWTH)
+}
+
+impl Recipe for Cholesky {
+    fn forecast(&mut self, matrix: ScaledMatrix, _: Outlook) -> Option<Forecast> {
+        self.examine(matrix).ok()?;
+        let (work, application) = match self {
+            Self::Analysed(symbolic) => {
+                (WORK_PER_NANOSECOND * symbolic.work, SUBSTITUTION * symbolic.entries as f64)
+            }
+            _ => (guess(matrix.structure), 0.0),
+        };
+        Some(Forecast { work, application, risk: 1.0 })
+    }
+
+    fn analyse(&mut self, matrix: ScaledMatrix) -> Result<(), Error> {
+        self.symbolic(matrix).map(drop)
+    }
+
+    fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
+        let symbolic = self.symbolic(matrix)?;
+        for shift in SHIFTS {
+            if let Some(mut factor) = Numeric::new(&matrix.rows(), &symbolic, 1.0 + shift)? {
+                let note = (shift > 0.0).then(|| format!(
+                    "the matrix is singular to working precision, so cholesky shifted its diagonal by {shift:.0e} of itself"
+                ));
+                let inverse = from_fn(move |r, z| factor.solve(r, z));
+                let application = SUBSTITUTION * symbolic.entries as f64;
+                return Ok(Built { note, ..Built::new(inverse, application) });
+            }
+        }
+        Ok(Built::refuted(Some("the Cholesky factorisation met a negative pivot".into())))
+    }
+
+    fn is_direct(&self) -> bool {
+        true
+    }
+}

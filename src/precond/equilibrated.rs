@@ -1,0 +1,42 @@
+//! A preconditioner that was built for the scaled and reordered form of another matrix.
+
+use super::preconditioner::Preconditioner;
+use crate::kernel::memory::Buffer;
+use crate::kernel::partition::Partition;
+use crate::system::equilibration::Equilibration;
+
+pub(crate) struct Equilibrated {
+    /// The identity if absent, which makes the whole a Jacobi preconditioner.
+    inner: Option<Box<dyn Preconditioner + Send>>,
+    equilibration: Equilibration,
+    partition: Partition,
+    r: Buffer<f64>,
+    z: Buffer<f64>,
+}
+
+impl Equilibrated {
+    pub(crate) fn new(
+        inner: Option<Box<dyn Preconditioner + Send>>,
+        equilibration: Equilibration,
+        dim: usize,
+    ) -> Self {
+        let (r, z) = (Buffer::new(dim), Buffer::new(dim));
+        Self { inner, equilibration, partition: Partition::uniform(dim, 1), r, z }
+    }
+}
+
+impl Preconditioner for Equilibrated {
+    fn apply(&mut self, r: &[f64], z: &mut [f64]) {
+        let Self { equilibration, partition, .. } = self;
+        // The inner preconditioner may work in single precision, so it needs numbers near 1.
+        let unit = equilibration.scale_residual(partition, r, 1.0, &mut self.r, |largest| largest);
+        match &mut self.inner {
+            Some(inner) => inner.apply(&self.r, &mut self.z),
+            None => std::mem::swap(&mut self.r, &mut self.z),
+        }
+        partition.update(z, |rows, z| {
+            z.fill(0.0);
+            equilibration.add_correction(rows, (&*self.z).into(), [1.0, unit], z);
+        });
+    }
+}

@@ -1,0 +1,20 @@
+//! No preconditioner.
+
+use super::recipe::{Built, Entry, Recipe};
+use crate::error::Error;
+use crate::system::scaled::ScaledSystem;
+use crate::system::scaled_matrix::ScaledMatrix;
+
+pub(super) const ENTRY: Entry = Entry { parameters: &[], recipe: |_| Box::new(Identity) };
+
+struct Identity;
+
+impl Recipe for Identity {
+    fn build(&mut self, _: ScaledMatrix) -> Result<Built<'static>, Error> {
+        Ok(Built::identity())
+    }
+
+    fn build_matrix_free(&mut self, _: &ScaledSystem) -> Result<Built<'static>, &'static str> {
+        Ok(Built::identity())
+    }
+}

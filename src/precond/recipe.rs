@@ -1,0 +1,130 @@
+//! A preconditioner as a recipe: it says whether it applies and what it should cost, then builds.
+//!
+//! Work is counted in entries of a product in the general storage format.
+
+use super::preconditioner::{Preconditioner, from_fn};
+use crate::error::Error;
+use crate::kernel::vector::scale;
+use crate::operator::communicator::Communicator;
+use crate::parameter::{Parameter, Settings};
+use crate::system::scaled::ScaledSystem;
+use crate::system::scaled_matrix::ScaledMatrix;
+
+/// What a preconditioner's module gives the catalogue.
+pub(super) struct Entry {
+    pub parameters: &'static [Parameter],
+    /// The settings include the defaults.
+    pub recipe: fn(&Settings) -> Box<dyn Recipe>,
+}
+
+/// A recipe lasts as long as the matrix's pattern does, and may keep what depends on that alone.
+pub(crate) trait Recipe: Send {
+    /// What it should cost, or `None` if the automatic choice is not to take it.
+    fn forecast(&mut self, _matrix: ScaledMatrix, _outlook: Outlook) -> Option<Forecast> {
+        None
+    }
+
+    /// Does the part of the set-up that turns a forecast's guess into a count.
+    fn analyse(&mut self, _matrix: ScaledMatrix) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The matrix has at least one row.
+    fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error>;
+
+    /// Builds for an operator without entries, or names what that lacks.
+    fn build_matrix_free(
+        &mut self,
+        _system: &ScaledSystem,
+    ) -> Result<Built<'static>, &'static str> {
+        Err("matrix of entries")
+    }
+
+    /// Whether M is the matrix itself, so that nothing is stronger.
+    fn is_direct(&self) -> bool {
+        false
+    }
+}
+
+/// What the solve looks like without this preconditioner.
+#[derive(Clone, Copy)]
+pub(crate) struct Outlook {
+    /// The work of an iteration, apart from its preconditioner.
+    pub iteration: f64,
+    /// The steps that Jacobi would still need, unless something stronger has been tried.
+    pub jacobi_steps: Option<f64>,
+    /// The matrix is one rank's block of a larger one.
+    pub is_block: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Forecast {
+    /// Setting up and converging.
+    pub work: f64,
+    /// Applying M⁻¹ once.
+    pub application: f64,
+    /// By how much it must look cheaper than a rival that is sure to work.
+    pub risk: f64,
+}
+
+/// A preconditioner, ready to apply.
+pub(crate) struct Built<'a> {
+    /// M⁻¹, or `None` if the scaling leaves nothing to do.
+    pub inverse: Option<Box<dyn Preconditioner + Send + 'a>>,
+    /// Multiplies M⁻¹. Unknown for one from outside until it has been applied once.
+    pub factor: Option<f64>,
+    /// The work of applying it.
+    pub application: f64,
+    pub note: Option<String>,
+    /// Building it showed that the matrix is not positive definite.
+    pub refuted: bool,
+    /// It does more than Jacobi could in the same time.
+    pub worthwhile: bool,
+}
+
+impl<'a> Built<'a> {
+    pub(crate) fn identity() -> Self {
+        let (inverse, factor, note) = (None, Some(1.0), None);
+        Self { inverse, factor, application: 0.0, note, refuted: false, worthwhile: true }
+    }
+
+    pub(crate) fn new(inverse: impl Preconditioner + Send + 'a, application: f64) -> Self {
+        Self { inverse: Some(Box::new(inverse)), application, ..Self::identity() }
+    }
+
+    pub(super) fn refuted(note: Option<String>) -> Self {
+        Self { note, refuted: true, ..Self::identity() }
+    }
+
+    /// Gives all ranks one view of what each has built for its own block.
+    pub(crate) fn agreed(
+        own: Result<Self, Error>,
+        ranks: &dyn Communicator,
+    ) -> Result<Self, Error> {
+        let mut built = ranks.agree(own)?;
+        if ranks.any(built.inverse.is_some()) {
+            built.inverse.get_or_insert_with(|| Box::new(from_fn(|r, z| z.copy_from_slice(r))));
+        }
+        [built.application] = ranks.maxima([built.application]);
+        built.note = ranks.first_text(built.note);
+        built.refuted = ranks.any(built.refuted);
+        built.worthwhile = !ranks.any(!built.worthwhile);
+        Ok(built)
+    }
+
+    /// As a method takes it.
+    pub(crate) fn unless_identity(&mut self) -> Option<&mut dyn Preconditioner> {
+        if self.inverse.is_some() { Some(self) } else { None }
+    }
+}
+
+impl Preconditioner for Built<'_> {
+    fn apply(&mut self, r: &[f64], z: &mut [f64]) {
+        if let Some(inverse) = &mut self.inverse {
+            inverse.apply(r, z);
+        }
+        if let Some(factor) = self.factor.filter(|&factor| factor != 1.0) {
+            scale(factor, z);
+        }
+    }
+}

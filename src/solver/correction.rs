@@ -1,0 +1,283 @@
+//! Solves Ad = r for a correction: a method runs from zero on the scaled residual.
+//!
+//! The residual is scaled to about 1, so the units of A and b never reach a method.
+
+use super::monitor::{Callback, Log, Saving, Trajectory, Watch};
+use super::setup::Setup;
+use super::stop_vote::StopVote;
+use crate::accuracy::criterion::StoppingCriterion;
+use crate::accuracy::norms::{Norms, ResidualNorms};
+use crate::error::Error;
+use crate::kernel::vector::{dot, normalizer};
+use crate::method::spec::{Algorithm, Units};
+use crate::method::stop::Curvature;
+use crate::method::{Stop, System, Vectors, cg, gradient, lanczos, nonlinear};
+use crate::operator::LinearOperator;
+use crate::operator::communicator::Communicator;
+use crate::planner::{Change, Review};
+use crate::precond::Preconditioner;
+use crate::report::Status;
+use crate::system::equilibration::tame;
+use crate::system::norm_weights::{NormWeights, Weights};
+
+/// Steps without headway after which a gradient rule is first suspected of an impossible task.
+const PATIENCE: usize = 500;
+
+/// What a run of a method is to achieve.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'a> {
+    pub criterion: &'a StoppingCriterion,
+    /// The true residual of x, which the workspace holds.
+    pub residual: ResidualNorms,
+    pub goal: f64,
+    /// x is near the limit of accuracy, and must stay as it is.
+    pub near_rounding: bool,
+}
+
+/// How a run ended. The workspace holds the correction itself.
+pub(super) struct Correction {
+    pub stop: Stop,
+    pub steps: usize,
+    pub monotone: bool,
+    /// Part of the correction is in x already, so the norms of its residual are out of date.
+    pub moved_x: bool,
+    /// Those of [`Equilibration::add_correction`](crate::system::equilibration::Equilibration).
+    pub units: [f64; 2],
+}
+
+/// Runs the methods of one solve.
+pub(super) struct Corrector<'s, 'a, 'c> {
+    pub setup: &'s mut Setup<'a>,
+    pub log: Log,
+    /// The eigenvalues that the iteration itself has shown, in the user's units.
+    pub seen: Option<(f64, f64)>,
+    a: &'s dyn LinearOperator,
+    vote: &'s StopVote<'s>,
+    callback: Option<Callback<'c>>,
+    row_scaled: Option<Weights>,
+    /// A gradient rule's. `None` once CG has shown that the system can be solved.
+    patience: Option<usize>,
+    /// Estimates for a rule that needs them, under the present preconditioner.
+    spectrum: Option<(f64, f64)>,
+}
+
+impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
+    pub(super) fn new(
+        setup: &'s mut Setup<'a>,
+        a: &'s dyn LinearOperator,
+        vote: &'s StopVote<'s>,
+        callback: Option<Callback<'c>>,
+        log: Log,
+    ) -> Self {
+        let (seen, row_scaled, spectrum) = (None, None, None);
+        Self { setup, log, seen, a, vote, callback, row_scaled, patience: Some(PATIENCE), spectrum }
+    }
+
+    fn ranks(&self) -> &'s dyn Communicator {
+        self.vote.ranks()
+    }
+
+    /// Runs the present method until something stops it. It may save its progress in `x`.
+    pub(super) fn solve(&mut self, x: &mut [f64], task: Task) -> Result<Correction, Error> {
+        let units = self.scale_residual();
+        let (algorithm, operator_unit) = (self.algorithm(units)?, self.setup.operator_unit());
+        let (a, ranks, is_cg) = (self.a, self.ranks(), self.setup.runs_cg());
+        let Setup { options, system, planner, preconditioner, work, lanczos, .. } =
+            &mut *self.setup;
+        let monotone = planner.method().is_some_and(|spec| spec.method().is_monotone());
+        let weights =
+            NormWeights { plain: system.weights.as_ref(), row_scaled: self.row_scaled.as_ref() };
+        let r = &*work.named().residual;
+        let squares = system.partition.sweep((), |i, ()| {
+            weights.read(i.clone(), &r[i.clone()], || dot(&r[i.clone()], &r[i]))
+        });
+
+        let mut review = Review::new(planner, a, system, &options.near_null_space, preconditioner);
+        let mut change = None;
+        // CG can dwell on a plateau for several times n steps, and then converge.
+        let patience = if is_cg { Some(1000 + 5 * self.log.total_dim) } else { self.patience };
+        let mut watch = Watch {
+            log: &mut self.log,
+            options,
+            callback: self.callback.as_mut(),
+            vote: self.vote,
+            review: &mut |trend| {
+                change = (!task.near_rounding).then(|| review.improve(trend)).flatten();
+                change.is_some()
+            },
+            system,
+            criterion: task.criterion,
+            x,
+            units,
+            start: (task.residual, ranks.sums(squares)),
+            goal: task.goal,
+            saving: match monotone {
+                _ if task.near_rounding => Saving::Never,
+                true => Saving::Rarely,
+                false => Saving::Often,
+            },
+            patience,
+            step_unit: operator_unit.recip(),
+            trajectory: Trajectory::from(task.criterion.merit(task.residual)),
+        };
+        let stop = system.with_product(a, |a| {
+            let system = System { a, m: preconditioner.unless_identity(), weights, ranks };
+            match algorithm {
+                Algorithm::Cg => cg::run(system, work, &mut watch, lanczos),
+                Algorithm::Gradient(mut rule) => {
+                    gradient::run(system, work, &mut watch, &mut *rule)
+                }
+                Algorithm::Nonlinear(search) => {
+                    nonlinear::run(system, work, &mut watch, search).unwrap_err()
+                }
+            }
+        });
+        let (steps, moved_x) = (watch.trajectory.steps(), watch.trajectory.saved);
+        if !matches!(change, Some(Change::Preconditioner(_))) {
+            review.charge(steps);
+        }
+        self.note_eigenvalues(is_cg, operator_unit);
+        self.adopt(change);
+        Ok(Correction { stop, steps, monotone, moved_x, units })
+    }
+
+    /// Whether the automatic choice has something else to try after this failure.
+    pub(super) fn rescue(&mut self, failure: Status, at_rounding_level: bool) -> bool {
+        let Setup { options, system, planner, preconditioner, .. } = &mut *self.setup;
+        let mut review =
+            Review::new(planner, self.a, system, &options.near_null_space, preconditioner);
+        let change = review.rescue(failure, at_rounding_level);
+        self.adopt(change)
+    }
+
+    /// Returns whether there was a change.
+    fn adopt(&mut self, change: Option<Change>) -> bool {
+        let changed = change.is_some();
+        if let Some(Change::Preconditioner(built)) = change {
+            (self.setup.preconditioner, self.spectrum, self.seen) = (built, None, None);
+        }
+        changed
+    }
+
+    pub(super) fn follows_row_scaled(&self) -> bool {
+        self.row_scaled.is_some()
+    }
+
+    /// Makes the methods follow ‖D⁻¹r‖ too, which costs them a little, or stop following it.
+    pub(super) fn follow_row_scaled(&mut self, on: bool) {
+        if on != self.follows_row_scaled() {
+            self.row_scaled =
+                on.then(|| self.setup.system.row_scaled_weights(self.ranks())).flatten();
+        }
+    }
+
+    /// Estimates the eigenvalues that the rule lacks, if any. That uses up the residual.
+    pub(super) fn supplies_spectrum(&mut self) -> bool {
+        let lacks = self.setup.options.method.needs_spectrum() && self.spectrum.is_none();
+        if lacks {
+            self.spectrum = self.side_run(None).spectrum;
+        }
+        lacks
+    }
+
+    /// How CG fares where a gradient rule has stalled after `steps`. That uses up the residual.
+    pub(super) fn second_opinion(&mut self, steps: usize) -> Stop {
+        let stop = self.side_run(Some(steps)).stop;
+        self.patience = matches!(stop, Stop::Halt(_)).then_some(4 * steps);
+        stop
+    }
+
+    /// CG for that many `steps` on the residual, or else for the spectrum on a random vector.
+    fn side_run(&mut self, steps: Option<usize>) -> lanczos::Probe {
+        self.scale_residual();
+        let (ranks, curvature) = (self.ranks(), self.log.curvature);
+        let Setup { work, system, preconditioner, .. } = &mut *self.setup;
+        let weights = NormWeights { plain: system.weights.as_ref(), row_scaled: None };
+        let probe = system.with_product(self.a, |a| {
+            let system = System { a, m: preconditioner.unless_identity(), weights, ranks };
+            match steps {
+                Some(steps) => lanczos::run(system, work, curvature, steps, 1e-8),
+                None => lanczos::spectrum(system, work, curvature),
+            }
+        });
+        self.log.now.matvecs += probe.products;
+        probe
+    }
+
+    /// Turns the true residual into a method's right-hand side, and zeroes the correction.
+    fn scale_residual(&mut self) -> [f64; 2] {
+        let ranks = self.ranks();
+        let Setup { work, system, .. } = &mut *self.setup;
+        let Vectors { correction, residual, spare } = work.named();
+        let unit = normalizer(Norms::new(system, ranks).largest(residual));
+        let agree = |largest| ranks.maxima([largest])[0];
+        let second_unit =
+            system.equilibration.scale_residual(&system.partition, residual, unit, spare, agree);
+        system.partition.update(correction, |_, correction| correction.fill(0.0));
+        work.spare_becomes_residual();
+        self.calibrate();
+        [unit, second_unit]
+    }
+
+    /// Learns the sign and the size of an operator or a preconditioner that told nothing of them.
+    fn calibrate(&mut self) {
+        let ranks = self.ranks();
+        let Setup { work, system, preconditioner, .. } = &mut *self.setup;
+        let Vectors { residual: r, spare: image, .. } = work.named();
+        let norms = Norms { partition: &system.partition, diagonal: None, ranks };
+        let signed_size = |image: &[f64]| {
+            let [along] =
+                ranks.sums(norms.partition.sweep((), |i, ()| [dot(&r[i.clone()], &image[i])]));
+            let size = norms.largest(image) / norms.largest(r);
+            if along < 0.0 { -size } else { size }
+        };
+        let factor = &mut system.equilibration.factor;
+        if system.norm.is_none() {
+            self.a.apply(r, image);
+            self.log.now.matvecs += 1;
+            // A NaN is left for the method to meet, and the next solve looks again.
+            let size = Some(signed_size(image)).filter(|size| size.is_finite());
+            *factor = size.map_or(1.0, tame);
+            // The ratio of the maximum norms overstates the 2-norm by at most √n.
+            system.norm = size.map(|size| size * *factor / (self.log.total_dim as f64).sqrt());
+        }
+        if preconditioner.factor.is_none() {
+            preconditioner.apply(r, image);
+            let size = signed_size(image);
+            // Only the preconditioner of a negative definite matrix may be negative.
+            let size = if *factor < 0.0 { size } else { size.abs() };
+            preconditioner.factor = size.is_finite().then(|| tame(size));
+        }
+        self.log.curvature.greatest = self.log.curvature.greatest.max(system.norm.unwrap_or(0.0));
+    }
+
+    fn algorithm(&self, units: [f64; 2]) -> Result<Algorithm<'a>, Error> {
+        let Setup { options, system, planner, preconditioner, .. } = &*self.setup;
+        if let Some(fresh) = &options.rule {
+            return Ok(Algorithm::Gradient(fresh()));
+        }
+        let operator = self.setup.operator_unit();
+        let basis = match system.unit_diagonal {
+            true => system.equilibration.factor.abs().sqrt().recip(),
+            false => operator * preconditioner.factor.unwrap_or(1.0).abs().sqrt(),
+        };
+        let units =
+            Units { operator, product: units[0] * units[1] * basis, spectrum: self.spectrum };
+        planner.method().unwrap_or_default().algorithm(units)
+    }
+
+    /// Widens the range that has been seen by CG's Ritz values, or a rule's Rayleigh quotients.
+    fn note_eigenvalues(&mut self, is_cg: bool, unit: f64) {
+        let Curvature { least, greatest, .. } = self.log.curvature;
+        let of_a = self.setup.preconditioner.inverse.is_none() && least <= greatest;
+        let range = if is_cg {
+            self.setup.lanczos.extremes(1e-3)
+        } else {
+            of_a.then_some((least, greatest))
+        };
+        if let Some((low, high)) = range.map(|(low, high)| (low / unit, high / unit)) {
+            self.seen =
+                Some(self.seen.map_or((low, high), |seen| (seen.0.min(low), seen.1.max(high))));
+        }
+    }
+}

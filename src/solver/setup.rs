@@ -1,0 +1,114 @@
+//! What is made once for an operator, and serves every solve.
+
+use std::time::{Duration, Instant};
+
+use super::options::{Options, Supplied};
+use crate::error::Error;
+use crate::kernel::tridiagonal::Tridiagonal;
+use crate::method::Workspace;
+use crate::method::catalog::Method;
+use crate::operator::LinearOperator;
+use crate::planner::{Planner, Request};
+use crate::precond::Precond;
+use crate::precond::recipe::Built;
+use crate::system::scaled::{Freedom, ScaledSystem};
+
+/// CG steps that the condition estimate looks at. The extreme Ritz values settle long before.
+const LANCZOS_STEPS: usize = 20_000;
+
+pub(super) struct Setup<'a> {
+    pub options: Options<'a>,
+    pub system: ScaledSystem,
+    pub planner: Planner,
+    pub preconditioner: Built<'a>,
+    pub work: Workspace,
+    pub lanczos: Tridiagonal,
+    pub time: Duration,
+    freedom: Freedom,
+}
+
+impl<'a> Setup<'a> {
+    pub(super) fn new(
+        a: &dyn LinearOperator,
+        options: Options<'a>,
+        supplied: Option<Supplied<'a>>,
+        start: Instant,
+    ) -> Result<Self, Error> {
+        let (ranks, near_null_space) = (a.internals().ranks, &options.near_null_space);
+        let freedom = match options.precond.precond() {
+            _ if supplied.is_some() => Freedom::Neither,
+            Precond::None => Freedom::Reorder,
+            _ => Freedom::ReorderAndScale,
+        };
+        let entries = ranks.agree(a.entries())?;
+        let system = ScaledSystem::new(a, entries.as_ref(), near_null_space, freedom, None)?;
+        let mut planner = Planner::new(Request {
+            method: options.rule.is_none().then(|| options.method.clone()),
+            precond: options.precond.clone(),
+            supplied: supplied.is_some(),
+            distributed: ranks.is_distributed(),
+        });
+        let built = match supplied {
+            None => planner.build(&system, entries.as_ref(), near_null_space),
+            Some(Supplied::Matrix(matrix)) => {
+                planner.build_from(&*matrix, a.dim(), near_null_space, ranks)
+            }
+            Some(Supplied::Preconditioner(own)) => {
+                Ok(Built { inverse: Some(own), factor: None, ..Built::identity() })
+            }
+        };
+        let preconditioner = Built::agreed(built, ranks)?;
+        let (work, lanczos) = (Workspace::new(a.dim()), Tridiagonal::with_capacity(LANCZOS_STEPS));
+        Ok(Self {
+            options,
+            system,
+            planner,
+            preconditioner,
+            work,
+            lanczos,
+            time: start.elapsed(),
+            freedom,
+        })
+    }
+
+    /// Takes another operator, and changes nothing if that fails. A supplied preconditioner stays.
+    pub(super) fn update(&mut self, a: &dyn LinearOperator) -> Result<(), Error> {
+        let (start, expected, ranks) = (Instant::now(), self.system.dim(), a.internals().ranks);
+        let entries = ranks.agree(match a.dim() {
+            found if found == expected => a.entries(),
+            found => Err(Error::WrongLength { what: "the new operator", expected, found }),
+        })?;
+        let (entries, near_null_space) = (entries.as_ref(), &self.options.near_null_space);
+        let system =
+            ScaledSystem::new(a, entries, near_null_space, self.freedom, Some(&self.system))?;
+        let new_pattern = ranks.any(entries.is_none() || system.pattern() != self.system.pattern());
+        if self.freedom == Freedom::Neither {
+            self.preconditioner.factor = None;
+        } else {
+            let mut fresh = new_pattern.then(|| self.planner.restarted());
+            let planner = fresh.as_mut().unwrap_or(&mut self.planner);
+            self.preconditioner =
+                Built::agreed(planner.build(&system, entries, near_null_space), ranks)?;
+            fresh.into_iter().for_each(|fresh| self.planner = fresh);
+        }
+        (self.system, self.work, self.time) = (system, Workspace::new(expected), start.elapsed());
+        Ok(())
+    }
+
+    pub(super) fn runs_cg(&self) -> bool {
+        self.planner
+            .method()
+            .is_some_and(|spec| matches!(spec.method(), Method::Cg | Method::Cholesky))
+    }
+
+    /// The scaled M⁻¹A over the user's.
+    pub(super) fn operator_unit(&self) -> f64 {
+        let Built { inverse, factor, .. } = &self.preconditioner;
+        let from_the_operator =
+            self.system.unit_diagonal || inverse.is_some() && self.freedom != Freedom::Neither;
+        match from_the_operator {
+            true => 1.0,
+            false => (self.system.equilibration.factor * factor.unwrap_or(1.0)).abs(),
+        }
+    }
+}

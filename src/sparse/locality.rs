@@ -1,0 +1,70 @@
+//! How well a numbering uses the cache, and a better one.
+
+use super::Rows;
+use super::permutation::Permutation;
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::memory::{self, prefetch};
+use crate::kernel::partition::BLOCK;
+
+/// Below this many rows a vector fits the L2 cache, and any numbering is as good as another.
+const SMALL: usize = 60_000;
+/// Entries for each cache line of x, below which a numbering counts as poor. A band has dozens.
+const POOR_REUSE: usize = 3;
+
+/// A better numbering that keeps each `block` of unknowns together, if one is worth having.
+pub(crate) fn improve(a: &CsrArrays, block: usize) -> Option<Permutation> {
+    if a.height() < SMALL || !is_scattered(a) {
+        return None;
+    }
+    breadth_first(a, block).map(Permutation::new)
+}
+
+/// Whether a block of rows touches many cache lines of x, in most of a sample of blocks.
+pub(super) fn is_scattered(a: &impl Rows) -> bool {
+    const SAMPLES: usize = 7;
+    let is_poor = |first: &usize| {
+        let (mut seen, mut lines, mut entries) = (vec![false; a.height() / 8 + 1], 0, 0);
+        for i in *first..a.height().min(first + BLOCK) {
+            a.visit(i, |j, _| {
+                lines += usize::from(!std::mem::replace(&mut seen[j / 8], true));
+                entries += 1;
+            });
+        }
+        POOR_REUSE * lines > entries
+    };
+    2 * (0..SAMPLES).map(|k| a.height() / SAMPLES * k).filter(is_poor).count() > SAMPLES
+}
+
+/// Cuthill and McKee's ordering without its sort by degree, which does nothing for the cache.
+///
+/// Gives up where the front grows to a good part of the graph: such a graph has no narrow band.
+fn breadth_first(a: &CsrArrays, block: usize) -> Option<Vec<u32>> {
+    let (offsets, columns) = (&*a.offsets, &*a.columns);
+    let (nodes, size) = (a.height() / block, block as u32);
+    let mut seen = vec![false; nodes];
+    let mut queue = memory::zeroed::<u32>(nodes + 1);
+    let (mut head, mut tail) = (0, 0);
+    for root in 0..nodes {
+        if std::mem::replace(&mut seen[root], true) {
+            continue;
+        }
+        queue[tail] = root as u32;
+        tail += 1;
+        while head < tail {
+            if tail - head > nodes / 8 {
+                return None;
+            }
+            let row_ahead = |by: usize| queue[(head + by).min(tail - 1)] as usize * block;
+            prefetch(offsets, row_ahead(24));
+            prefetch(columns, offsets[row_ahead(12)]);
+            for &column in a.columns(row_ahead(0)) {
+                let node = if block == 1 { column } else { column / size };
+                // Written in any case and kept only if new, to spare an unpredictable branch.
+                queue[tail] = node;
+                tail += usize::from(!std::mem::replace(&mut seen[node as usize], true));
+            }
+            head += 1;
+        }
+    }
+    Some(queue[..nodes].iter().flat_map(|node| node * size..(node + 1) * size).collect())
+}

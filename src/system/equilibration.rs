@@ -1,0 +1,212 @@
+//! The change of variables between the user's system and the one that a method iterates on.
+//!
+//! The scaled matrix is Â = φ·SΠAΠᵀS for a permutation Π, a diagonal S and a number φ. Scaling to
+//! a unit diagonal makes Jacobi preconditioning free, and φ carries the sign and the units.
+
+use std::ops::Range;
+
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::memory::{self, prefetch};
+use crate::kernel::partition::Partition;
+use crate::kernel::simd::vectorized;
+use crate::kernel::vector::{combine, combine_two, largest, normalizer, scale};
+use crate::sparse::{Permutation, Rows};
+
+/// The vector u + αv.
+#[derive(Clone, Copy)]
+pub(crate) struct Sum<'a>(pub &'a [f64], pub f64, pub &'a [f64]);
+
+impl<'a> From<&'a [f64]> for Sum<'a> {
+    fn from(u: &'a [f64]) -> Self {
+        Self(u, 0.0, u)
+    }
+}
+
+/// The signed power of two for an operator of this signed size: ±1 unless the size is so far from
+/// 1 that the moments could leave the range of a double.
+pub(crate) fn tame(size: f64) -> f64 {
+    let ordinary = (1e-19..1e19).contains(&size.abs()) || size == 0.0;
+    if ordinary { 1.0 } else { normalizer(size) }.copysign(size)
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Equilibration {
+    pub order: Option<Permutation>,
+    /// S in the new order, with 0 for an empty row; the identity if absent.
+    pub scale: Option<Vec<f64>>,
+    pub factor: f64,
+}
+
+impl Equilibration {
+    /// That under which a matrix with this diagonal, of one sign, has a unit diagonal.
+    pub(crate) fn unit_diagonal(
+        diagonal: &[f64],
+        largest: f64,
+        order: Option<Permutation>,
+    ) -> Self {
+        // With the exponent's parity in φ, doubling A changes no bit of Â.
+        let odd_exponent = largest.to_bits() >> 52 & 1 == 1;
+        let factor = largest.signum() * if odd_exponent { 1.0 } else { 0.5 };
+        let mut equilibration = Self { order, scale: None, factor };
+        let mut scale = memory::zeroed(diagonal.len());
+        Partition::uniform(diagonal.len(), 0).update(&mut scale[..], |rows, scale| {
+            equilibration.gather(rows, diagonal, scale);
+            vectorized!(for entry in scale {
+                let pivot = factor * *entry;
+                *entry = if pivot > 0.0 { pivot.sqrt().recip() } else { 0.0 };
+            });
+        });
+        equilibration.scale = Some(scale);
+        equilibration
+    }
+
+    /// The user's index of scaled row `i`.
+    #[inline(always)]
+    pub(crate) fn original(&self, i: usize) -> usize {
+        self.order.as_ref().map_or(i, |order| order.old_of_new[i] as usize)
+    }
+
+    /// Those `rows` of Πv.
+    fn gather(&self, rows: Range<usize>, v: &[f64], out: &mut [f64]) {
+        match &self.order {
+            None => out.copy_from_slice(&v[rows]),
+            Some(order) => {
+                out.iter_mut()
+                    .zip(&order.old_of_new[rows])
+                    .for_each(|(out, &i)| *out = v[i as usize]);
+            }
+        }
+    }
+
+    /// The scaled index of the user's row `i`.
+    pub(crate) fn place(&self, i: usize) -> usize {
+        self.order.as_ref().map_or(i, |order| order.new_of_old[i] as usize)
+    }
+
+    #[inline(always)]
+    pub(crate) fn scale(&self, i: usize) -> f64 {
+        self.scale.as_ref().map_or(1.0, |scale| scale[i])
+    }
+
+    /// Writes u·SΠ(`unit`·r) and returns u, the power of two that brings its entries near 1.
+    ///
+    /// `agree` turns this process's largest entry into the largest of all.
+    pub(crate) fn scale_residual(
+        &self,
+        partition: &Partition,
+        r: &[f64],
+        unit: f64,
+        out: &mut [f64],
+        agree: impl FnOnce(f64) -> f64,
+    ) -> f64 {
+        let fill = |rows: Range<usize>, out: &mut [f64]| {
+            self.gather(rows.clone(), r, out);
+            match &self.scale {
+                Some(scale) => combine(out, &scale[rows], move |r, scale| r * scale * unit),
+                None => scale(unit, out),
+            }
+            [largest(out)]
+        };
+        let [most] = partition.fold(&mut *out, fill, f64::max);
+        let second_unit = normalizer(agree(most));
+        partition.update(out, |_, out| scale(second_unit, out));
+        second_unit
+    }
+
+    /// Adds the user's `rows` of φΠᵀSd to x, undoing the two units of [`scale_residual`](Self::scale_residual).
+    pub(crate) fn add_correction(
+        &self,
+        rows: Range<usize>,
+        d: Sum,
+        units: [f64; 2],
+        x: &mut [f64],
+    ) {
+        let (inner, outer) = (units[1].recip(), self.factor / units[0]);
+        let Sum(d, alpha, v) = d;
+        match (&self.order, &self.scale) {
+            (None, None) => combine_two(x, &d[rows.clone()], &v[rows], move |x, d, v| {
+                x + (d + alpha * v) * inner * outer
+            }),
+            (None, Some(scale)) => {
+                let terms = d[rows.clone()].iter().zip(&v[rows.clone()]).zip(&scale[rows]);
+                vectorized!(for (x, ((d, v), scale)) in x.iter_mut().zip(terms) {
+                    *x += (d + alpha * v) * inner * scale * outer;
+                });
+            }
+            (Some(order), _) => {
+                for (x, &i) in x.iter_mut().zip(&order.new_of_old[rows]) {
+                    let i = i as usize;
+                    *x += (d[i] + alpha * v[i]) * inner * self.scale(i) * outer;
+                }
+            }
+        }
+    }
+
+    /// Â, computed entry by entry from A.
+    pub(crate) fn rows<'a>(&'a self, a: &'a CsrArrays) -> ScaledRows<'a> {
+        ScaledRows { equilibration: self, a }
+    }
+
+    /// Â as a matrix of its own, which borrows A's pattern if it can. Rows may be unsorted.
+    pub(crate) fn matrix<'a>(&self, a: &'a CsrArrays) -> CsrArrays<'a> {
+        if self.order.is_none() {
+            return a.view().map_values(|i, j, value| self.entry(i, j, value));
+        }
+        let rows = self.rows(a);
+        CsrArrays::build(a.height(), [a.nnz(); 2], || {
+            |i, row: &mut Vec<_>| rows.visit(i, |j, value| row.push((j as u32, value)))
+        })
+    }
+
+    /// Symmetric in i and j to the last bit.
+    #[inline(always)]
+    fn entry(&self, i: usize, j: usize, value: f64) -> f64 {
+        self.factor * value * (self.scale(i) * self.scale(j))
+    }
+}
+
+pub(crate) struct ScaledRows<'a> {
+    equilibration: &'a Equilibration,
+    a: &'a CsrArrays<'a>,
+}
+
+impl Rows for ScaledRows<'_> {
+    fn height(&self) -> usize {
+        self.a.height()
+    }
+
+    fn nnz(&self) -> usize {
+        self.a.nnz()
+    }
+
+    #[inline(always)]
+    fn length(&self, i: usize) -> usize {
+        self.a.length(self.equilibration.original(i))
+    }
+
+    #[inline(always)]
+    fn scaled(&self, i: usize, j: usize, value: f64) -> f64 {
+        self.equilibration.entry(i, j, value)
+    }
+
+    #[inline(always)]
+    fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        let Self { equilibration, a } = self;
+        let Some(order) = &equilibration.order else {
+            return a.visit(i, visit);
+        };
+        for &old in a.columns(order.old_of_new[(i + 3).min(a.height() - 1)] as usize) {
+            prefetch(&order.new_of_old, old as usize);
+        }
+        let renumbered = |old: usize, value| visit(order.new_of_old[old] as usize, value);
+        a.visit_in_order(&order.old_of_new, i, renumbered);
+    }
+
+    #[inline(always)]
+    fn visit_in_order(&self, order: &[u32], k: usize, visit: impl FnMut(usize, f64)) {
+        match self.equilibration.order {
+            None => self.a.visit_in_order(order, k, visit),
+            Some(_) => self.visit_unscaled(order[k] as usize, visit),
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! The near-null space: the vectors of least energy, which every coarse level must represent.
+
+use super::equilibration::Equilibration;
+use crate::error::Error;
+use crate::kernel::parallel;
+use crate::kernel::vector::{largest, normalizer};
+
+/// The rigid-body modes of a solid.
+const MAX_MODES: usize = 6;
+
+/// What the user knows of the near-null space.
+#[derive(Clone, Debug, Default)]
+pub(crate) enum NearNullSpace {
+    /// A constant for each unknown of a node.
+    #[default]
+    Constants,
+    Vectors(Vec<Vec<f64>>),
+    /// One array for each axis. They give the rigid-body modes.
+    Coordinates(Vec<Vec<f64>>),
+}
+
+impl NearNullSpace {
+    /// Checks this against the dimension, and gives the unknowns to a node if it tells.
+    pub(crate) fn check(&self, dim: usize) -> Result<Option<usize>, Error> {
+        let (what, arrays, block) = match self {
+            Self::Constants => return Ok(None),
+            Self::Vectors(vectors) if (1..=MAX_MODES).contains(&vectors.len()) => {
+                ("a near-null-space vector", vectors, None)
+            }
+            Self::Coordinates(axes)
+                if matches!(axes.len(), 2 | 3) && dim.is_multiple_of(axes.len()) =>
+            {
+                ("an axis of the coordinates", axes, Some(axes.len()))
+            }
+            Self::Vectors(vectors) => {
+                let found = vectors.len();
+                return Err(Error::InvalidOption(format!(
+                    "give 1 to {MAX_MODES} near-null-space vectors, not {found}"
+                )));
+            }
+            Self::Coordinates(axes) => {
+                return Err(Error::InvalidOption(format!(
+                    "coordinates need 2 or 3 axes and that many unknowns to a node, not {} axes for {dim} unknowns",
+                    axes.len()
+                )));
+            }
+        };
+        arrays
+            .iter()
+            .try_for_each(|array| Error::check_vector(what, array, dim / block.unwrap_or(1)))?;
+        Ok(block)
+    }
+
+    /// The vectors in the scaled variables of a matrix with `block` unknowns to a node.
+    pub(crate) fn modes(&self, equilibration: &Equilibration, dim: usize, block: usize) -> Modes {
+        let constant = |i: usize, k: usize| f64::from(i % block == k);
+        match self {
+            Self::Constants if block == 1 => Modes::new(equilibration, dim, 1, |_, _| 1.0),
+            Self::Constants => Modes::new(equilibration, dim, block, constant),
+            Self::Vectors(vectors) => {
+                let units: Vec<_> =
+                    vectors.iter().map(|vector| normalizer(largest(vector))).collect();
+                Modes::new(equilibration, dim, vectors.len(), |i, k| vectors[k][i] * units[k])
+            }
+            Self::Coordinates(axes) => {
+                let unit = normalizer(axes.iter().map(|axis| largest(axis)).fold(0.0, f64::max));
+                let place =
+                    |axis: usize, i: usize| unit * axes[axis][i / block] - unit * axes[axis][0];
+                Modes::new(equilibration, dim, 3 * (block - 1), |i, k| {
+                    // A rotation in the plane of axes u and v moves u by −v and v by u.
+                    let (u, v) = (k % block, (k + 1) % block);
+                    match k < block {
+                        true => constant(i, k),
+                        false => constant(i, v) * place(u, i) - constant(i, u) * place(v, i),
+                    }
+                })
+            }
+        }
+    }
+}
+
+/// Up to [`MAX_MODES`] vectors, interleaved.
+pub(crate) struct Modes {
+    count: usize,
+    values: Vec<f64>,
+}
+
+impl Modes {
+    /// From `entry(i, k)`, vector k at the user's row i.
+    fn new(
+        equilibration: &Equilibration,
+        dim: usize,
+        count: usize,
+        entry: impl Fn(usize, usize) -> f64 + Sync,
+    ) -> Self {
+        let unit = equilibration.scale.as_deref().map_or(1.0, |scale| normalizer(largest(scale)));
+        let values = parallel::tabulate(dim * count, 4 * dim * count, |place| {
+            let (i, k) = if count == 1 { (place, 0) } else { (place / count, place % count) };
+            let scale = unit * equilibration.scale(i);
+            if scale > 0.0 { entry(equilibration.original(i), k) / scale } else { 0.0 }
+        });
+        Self { count, values }
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.count
+    }
+
+    pub(crate) fn into_rows<const K: usize>(self) -> Vec<[f64; K]> {
+        bytemuck::try_cast_vec(self.values)
+            .unwrap_or_else(|(_, values)| values.as_chunks().0.to_vec())
+    }
+}

@@ -1,0 +1,86 @@
+//! A matrix as the preconditioners see it: reordered, and with a unit diagonal.
+
+use super::diagonal::Extremes;
+use super::equilibration::{Equilibration, ScaledRows};
+use super::near_null_space::{Modes, NearNullSpace};
+use super::structure::Structure;
+use super::survey::Survey;
+use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::partition::Partition;
+use crate::operator::communicator::Alone;
+use crate::operator::{Csr, LinearOperator};
+use crate::sparse::locality;
+
+#[derive(Clone, Copy)]
+pub(crate) struct ScaledMatrix<'a> {
+    /// As the user gave them. Across ranks, this rank's square block.
+    pub entries: &'a CsrArrays<'a>,
+    pub equilibration: &'a Equilibration,
+    pub structure: &'a Structure,
+    pub near_null_space: &'a NearNullSpace,
+}
+
+impl<'a> ScaledMatrix<'a> {
+    /// The scaled entries, computed as they are read.
+    pub(crate) fn rows(&self) -> ScaledRows<'a> {
+        self.equilibration.rows(self.entries)
+    }
+
+    /// The scaled entries, as a matrix of their own. Its rows may be unsorted.
+    pub(crate) fn to_arrays(self) -> CsrArrays<'a> {
+        self.equilibration.matrix(self.entries)
+    }
+
+    /// The near null space, in the scaled variables.
+    pub(crate) fn modes(&self) -> Modes {
+        self.near_null_space.modes(self.equilibration, self.structure.rows, self.structure.block)
+    }
+}
+
+/// A matrix that the user gives in place of A, to build the preconditioner from.
+pub(crate) struct Approximation<'a> {
+    entries: Csr<'a>,
+    pub equilibration: Equilibration,
+    structure: Structure,
+}
+
+impl<'a> Approximation<'a> {
+    /// Those of a matrix that has the right dimension.
+    pub(crate) fn entries(matrix: &'a dyn LinearOperator, dim: usize) -> Result<Csr<'a>, Error> {
+        let entries = matrix.entries()?.ok_or_else(|| {
+            Error::InvalidOption("`precond_matrix` needs a matrix with entries".into())
+        })?;
+        if entries.dim() != dim {
+            let what = "the approximate matrix";
+            return Err(Error::WrongLength { what, expected: dim, found: entries.dim() });
+        }
+        Ok(entries)
+    }
+
+    pub(crate) fn new(
+        matrix: &'a dyn LinearOperator,
+        dim: usize,
+        near_null_space: &NearNullSpace,
+    ) -> Result<Self, Error> {
+        let entries = Self::entries(matrix, dim)?;
+        let survey = Survey::new(&entries)?;
+        let largest = Extremes::of(&survey.diagonal, &Partition::uniform(dim, 0), &Alone).largest();
+        if !survey.diagonal.iter().all(|entry| entry * largest.signum() > 0.0) {
+            return Err(Self::indefinite());
+        }
+        let structure = Structure::new(&entries.rows, &survey, near_null_space.check(dim)?);
+        let order = locality::improve(&entries.rows, structure.block);
+        let equilibration = Equilibration::unit_diagonal(&survey.diagonal, largest, order);
+        Ok(Self { entries, equilibration, structure })
+    }
+
+    pub(crate) fn indefinite() -> Error {
+        Error::InvalidMatrix("the approximate matrix must be positive definite".into())
+    }
+
+    pub(crate) fn matrix<'m>(&'m self, near_null_space: &'m NearNullSpace) -> ScaledMatrix<'m> {
+        let Self { entries, equilibration, structure } = self;
+        ScaledMatrix { entries: &entries.rows, equilibration, structure, near_null_space }
+    }
+}

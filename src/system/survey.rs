@@ -1,0 +1,146 @@
+//! One pass over a matrix that checks its values and its symmetry, and collects the diagonal.
+
+use std::ops::Range;
+
+use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::simd::vectorized;
+use crate::kernel::{memory, parallel, team};
+use crate::operator::{Csr, LinearOperator};
+
+/// aᵢⱼ and aⱼᵢ may differ by this much, relative to the larger of them and √(aᵢᵢaⱼⱼ).
+pub(crate) const SYMMETRY_TOLERANCE: f64 = 1e-11;
+
+/// With this many entries, even the shortest solve repays starting the threads.
+const THREADED_FROM: usize = 100_000;
+
+pub(crate) struct Survey {
+    pub diagonal: Vec<f64>,
+    /// A row with a zero on the diagonal and a nonzero beside it, which no semidefinite matrix has.
+    pub hollow_row: Option<usize>,
+    /// Equal for matrices with the same pattern, and almost surely different otherwise.
+    pub pattern: u64,
+}
+
+#[derive(Default)]
+struct Findings {
+    not_finite: Option<usize>,
+    hollow_row: Option<usize>,
+    /// The hashes of the upper triangle's entries less those of their mirror images.
+    imbalance: u64,
+    pattern: u64,
+}
+
+impl Survey {
+    pub(crate) fn new(a: &Csr) -> Result<Self, Error> {
+        if a.rows.nnz() > THREADED_FROM {
+            team::expect_long_tasks();
+        }
+        let mut diagonal = memory::zeroed(a.dim());
+        let shares = a.rows.shares();
+        let pieces = parallel::split(&mut diagonal, shares.iter().map(Range::len));
+        let found =
+            parallel::map(shares.into_iter().zip(pieces), |(rows, d)| scan(&a.rows, rows, d));
+        if let Some(row) = found.iter().find_map(|found| found.not_finite) {
+            return Err(Error::NotFinite { what: "the matrix", row });
+        }
+        let total = |part: fn(&Findings) -> u64| found.iter().map(part).fold(0, u64::wrapping_add);
+        // Exact symmetry shows in the hashes, without a look at any mirror image.
+        if total(|found| found.imbalance) != 0
+            && let Some((row, column)) = worst_asymmetry(a, &diagonal)
+        {
+            let (value, mirrored) = (a.get(row, column), a.get(column, row));
+            let (row, column) = if a.transposed { (column, row) } else { (row, column) };
+            return Err(Error::NotSymmetric { row, column, value, mirrored });
+        }
+        let hollow_row = found.iter().find_map(|found| found.hollow_row);
+        Ok(Self { diagonal, hollow_row, pattern: total(|found| found.pattern) })
+    }
+}
+
+fn scan(a: &CsrArrays, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
+    // Rows are too short for SIMD, so the entries go in runs, each with its row written beside it.
+    const RUN: usize = 1024;
+    const LANES: usize = 16;
+    let (offsets, mut found, mut row) = (&*a.offsets, Findings::default(), rows.start);
+    let (mut owners, mut on_diagonal) = ([0; RUN + LANES], [0; RUN]);
+    for start in (offsets[rows.start]..offsets[rows.end]).step_by(RUN) {
+        let end = offsets[rows.end].min(start + RUN);
+        let (columns, values) = (&a.columns[start..end], &a.values[start..end]);
+        let mut place = 0;
+        while place < columns.len() {
+            let row_end = offsets[row + 1].min(end) - start;
+            while place < row_end {
+                owners[place..place + LANES].fill(row as u32);
+                place += LANES;
+            }
+            if offsets[row + 1] > end {
+                break;
+            }
+            (row, place) = (row + 1, row_end);
+        }
+        let owners = &owners[..columns.len()];
+        if !found.absorb(owners, columns, values) {
+            let first = values.iter().position(|value| !value.is_finite());
+            found.not_finite = first.map(|place| owners[place] as usize);
+            return found;
+        }
+        let mut count = 0;
+        for (place, (i, j)) in owners.iter().zip(columns).enumerate() {
+            on_diagonal[count % RUN] = place;
+            count += usize::from(i == j);
+        }
+        for &place in &on_diagonal[..count] {
+            diagonal[owners[place] as usize - rows.start] = values[place];
+        }
+    }
+    let is_hollow = |i: usize| a.row(i).any(|(_, value)| value != 0.0);
+    found.hollow_row =
+        rows.zip(&*diagonal).find(|&(i, &d)| d == 0.0 && is_hollow(i)).map(|(i, _)| i);
+    found
+}
+
+impl Findings {
+    /// Adds these entries to the hashes. Returns whether all are finite.
+    fn absorb(&mut self, rows: &[u32], columns: &[u32], values: &[f64]) -> bool {
+        let (mut imbalance, mut pattern, mut largest) = (self.imbalance, self.pattern, 0);
+        (self.imbalance, self.pattern, largest) = vectorized!({
+            for ((&i, &j), value) in rows.iter().zip(columns).zip(values) {
+                let place = i.min(j).wrapping_mul(0x9e37_79b9).rotate_left(15) ^ i.max(j);
+                let place = (place.wrapping_mul(0x85eb_ca6b) ^ 0x5bd1_e995).rotate_left(13);
+                let key = u64::from(place.wrapping_mul(0xc2b2_ae35));
+                let bits = value.to_bits();
+                let hash = (bits & 0xffff_ffff ^ key) * (bits >> 32 ^ u64::from(place));
+                let (upper, lower) =
+                    (u64::from(j > i).wrapping_neg(), u64::from(j < i).wrapping_neg());
+                imbalance = imbalance.wrapping_add(hash & upper).wrapping_sub(hash & lower);
+                pattern = pattern.wrapping_add(key * u64::from(place ^ j));
+                largest = (bits << 1).max(largest);
+            }
+            (imbalance, pattern, largest)
+        });
+        f64::from_bits(largest >> 1).is_finite()
+    }
+}
+
+/// How far an entry is from its mirror image, given the diagonal entries of their two rows.
+pub(crate) fn asymmetry([value, mirrored]: [f64; 2], pivots: [f64; 2]) -> f64 {
+    let size = value.abs().max(mirrored.abs()).max(pivots[0].abs().sqrt() * pivots[1].abs().sqrt());
+    (value / size - mirrored / size).abs()
+}
+
+/// The entry furthest from its mirror image, if any is further than rounding explains.
+fn worst_asymmetry(a: &Csr, diagonal: &[f64]) -> Option<(usize, usize)> {
+    let worse = |x: (f64, _), y: (f64, _)| if y.0 > x.0 { y } else { x };
+    let tolerated = (SYMMETRY_TOLERANCE, None);
+    let worst = parallel::map(a.rows.shares(), |rows| {
+        let gaps = rows.flat_map(|i| {
+            a.rows.row(i).map(move |(j, value)| {
+                let (j, mirrored) = (j as usize, a.get(j as usize, i));
+                (asymmetry([value, mirrored], [diagonal[i], diagonal[j]]), Some((i, j)))
+            })
+        });
+        gaps.fold(tolerated, worse)
+    });
+    worst.into_iter().fold(tolerated, worse).1
+}
