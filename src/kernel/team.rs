@@ -5,7 +5,7 @@
 //! The calling thread works too, and takes over any task that a helper has not begun: a helper
 //! that is asleep or descheduled delays nobody.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
@@ -21,8 +21,42 @@ const SPIN_BEFORE_PARKING: Duration = Duration::from_micros(400);
 
 type Task<'a> = &'a (dyn Fn(usize) + Sync);
 
+/// Who runs the parallel loops that a thread starts.
+#[derive(Clone, Copy)]
+enum Workers {
+    Rayon,
+    /// Borrowed by a [`Team::install`] further up this thread's stack.
+    Team(*mut Team),
+    /// The thread is inside a team's loop already.
+    ThisThread,
+}
+
 thread_local! {
-    static CURRENT: RefCell<Option<Team>> = const { RefCell::new(None) };
+    /// Copied out and never borrowed: a rayon thread that waits runs other jobs of the caller's,
+    /// and any of them may start a loop or install a team.
+    static WORKERS: Cell<Workers> = const { Cell::new(Workers::Rayon) };
+}
+
+impl Workers {
+    /// Runs `work` with these workers, and then goes back to the last ones, even on a panic.
+    fn during<R>(self, work: impl FnOnce() -> R) -> R {
+        struct Restore(Workers);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                WORKERS.set(self.0);
+            }
+        }
+        let _outer = Restore(WORKERS.replace(self));
+        work()
+    }
+}
+
+/// Lends the installed team to `work`, if there is one and it is idle.
+fn with_team<R>(work: impl FnOnce(&mut Team) -> R) -> Option<R> {
+    let Workers::Team(team) = WORKERS.get() else { return None };
+    // SAFETY: `install` holds the team's only borrow for as long as this thread can see the
+    // pointer, and the pointer is hidden until `work` ends.
+    Some(Workers::ThisThread.during(|| work(unsafe { &mut *team })))
 }
 
 pub(crate) struct Team {
@@ -39,12 +73,7 @@ impl Team {
 
     /// Runs `work` on this thread, with the team serving every parallel loop inside it.
     pub(crate) fn install<R>(&mut self, work: impl FnOnce() -> R) -> R {
-        let outer = CURRENT.replace(Some(std::mem::replace(self, Self::new(1))));
-        let result = catch_unwind(AssertUnwindSafe(work));
-        if let Some(team) = CURRENT.replace(outer) {
-            *self = team;
-        }
-        result.unwrap_or_else(|panic| resume_unwind(panic))
+        Workers::Team(self).during(work)
     }
 
     fn threads(&self) -> usize {
@@ -60,7 +89,7 @@ impl Team {
         for seat in 1..board.queues.len() {
             let board = Arc::clone(&board);
             // A loop inside a task stays on its thread, as it does on the caller's.
-            pool.spawn(move || Self::new(1).install(|| board.serve(seat)));
+            pool.spawn(move || Workers::ThisThread.during(|| board.serve(seat)));
         }
         // A dropped pool finishes its jobs, so the threads last until the board is closed.
         self.board = Some(board);
@@ -99,14 +128,11 @@ impl Drop for Team {
 /// Calls `task(0)` to `task(tasks - 1)`, on the installed team or else on rayon's current pool.
 pub(crate) fn run(tasks: usize, task: Task) {
     use rayon::prelude::*;
-    if tasks < 2 {
-        return (0..tasks).for_each(task);
+    match WORKERS.get() {
+        Workers::Team(_) if tasks > 1 => _ = with_team(|team| team.run(tasks, task)),
+        Workers::Rayon if tasks > 1 => (0..tasks).into_par_iter().for_each(task),
+        _ => (0..tasks).for_each(task),
     }
-    CURRENT.with(|current| match current.try_borrow_mut().as_deref_mut() {
-        Ok(Some(team)) => team.run(tasks, task),
-        Ok(None) => (0..tasks).into_par_iter().for_each(task),
-        Err(_) => (0..tasks).for_each(task),
-    });
 }
 
 /// The physical cores, or fewer if this process may not use them all.
@@ -122,20 +148,15 @@ pub(crate) fn default_threads() -> usize {
 
 /// How many threads [`run`] may use. Results must never depend on it.
 pub(crate) fn threads() -> usize {
-    CURRENT.with(|current| match current.try_borrow().as_deref() {
-        Ok(Some(team)) => team.threads(),
-        Ok(None) => rayon::current_num_threads(),
-        Err(_) => 1,
-    })
+    match WORKERS.get() {
+        Workers::Rayon => rayon::current_num_threads(),
+        _ => with_team(|team| team.threads()).unwrap_or(1),
+    }
 }
 
 /// Starts the helpers now, ahead of a few long tasks.
 pub(crate) fn expect_long_tasks() {
-    CURRENT.with(|current| {
-        if let Ok(Some(team)) = current.try_borrow_mut().as_deref_mut() {
-            team.worked_alone = PATIENCE;
-        }
-    });
+    with_team(|team| team.worked_alone = PATIENCE);
 }
 
 /// One thread's share of the tasks: the first in the low half, the end in the high half.
@@ -282,6 +303,22 @@ mod tests {
     }
 
     #[test]
+    fn a_team_can_be_installed_inside_any_loop() {
+        let nest = || {
+            run(4, &|_| {
+                let outer = threads();
+                Team::new(3).install(|| {
+                    run(2, &|_| assert_eq!(threads(), 1));
+                    assert_eq!(threads(), 3);
+                });
+                assert_eq!(threads(), outer);
+            });
+        };
+        ThreadPoolBuilder::new().num_threads(2).build().unwrap().install(nest);
+        Team::new(2).install(nest);
+    }
+
+    #[test]
     fn a_parked_helper_returns_to_work() {
         Team::new(2).install(|| {
             expect_long_tasks();
@@ -302,5 +339,6 @@ mod tests {
             run(8, &|index| assert_ne!(index, 7));
         };
         assert!(catch_unwind(AssertUnwindSafe(|| team.install(failing))).is_err());
+        assert!(matches!(WORKERS.get(), Workers::Rayon));
     }
 }
