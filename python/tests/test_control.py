@@ -148,3 +148,18 @@ if os.fork() == 0:
 print(os.waitstatus_to_exitcode(os.wait()[1]))
 """
     assert run_script(script) == "3\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_a_solver_gets_its_threads_back_after_a_fork() -> None:
+    script = """
+import signal
+solver = spgrad.Solver(poisson(400), "cg", precond="jacobi", rtol=0.1, threads=3)
+b = noise(400 * 400)
+x = solver.solve(b).x
+if os.fork() == 0:
+    signal.alarm(100)
+    os._exit(len(os.listdir("/proc/self/task")) if (solver.solve(b).x == x).all() else 0)
+print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    assert run_script(script) == "3\n"

@@ -5,21 +5,21 @@
 //! The calling thread works too, and takes over any task that a helper has not begun: a helper
 //! that is asleep or descheduled delays nobody.
 
+mod board;
+mod fork;
+
 use std::cell::Cell;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::ptr::null_mut;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
-use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use rayon::ThreadPoolBuilder;
 
+use board::{Board, Task};
+
 /// Work done alone before threads are started, so that a short solve never pays for them.
 const PATIENCE: Duration = Duration::from_millis(2);
-const SPIN_BEFORE_PARKING: Duration = Duration::from_micros(400);
-
-type Task<'a> = &'a (dyn Fn(usize) + Sync);
 
 /// Who runs the parallel loops that a thread starts.
 #[derive(Clone, Copy)]
@@ -86,7 +86,7 @@ impl Team {
             self.threads = 1;
             return;
         };
-        for seat in 1..board.queues.len() {
+        for seat in 1..self.threads() {
             let board = Arc::clone(&board);
             // A loop inside a task stays on its thread, as it does on the caller's.
             pool.spawn(move || Workers::ThisThread.during(|| board.serve(seat)));
@@ -96,6 +96,7 @@ impl Team {
     }
 
     fn run(&mut self, tasks: usize, task: Task) {
+        self.board.take_if(|board| board.is_inherited());
         let mut next = 0;
         while self.board.is_none() && next < tasks {
             if self.threads == 1 || self.worked_alone >= PATIENCE && self.threads() == 1 {
@@ -118,9 +119,8 @@ impl Team {
 
 impl Drop for Team {
     fn drop(&mut self) {
-        if let Some(board) = self.board.take() {
-            board.closed.store(true, SeqCst);
-            board.wake();
+        if let Some(board) = self.board.take_if(|board| !board.is_inherited()) {
+            board.close();
         }
     }
 }
@@ -137,13 +137,17 @@ pub(crate) fn run(tasks: usize, task: Task) {
 
 /// The physical cores, or fewer if this process may not use them all.
 pub(crate) fn default_threads() -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    *CORES.get_or_init(|| {
+    // Not a `OnceLock`, whose lock a fork could catch held.
+    static CORES: AtomicUsize = AtomicUsize::new(0);
+    if CORES.load(Relaxed) == 0 {
         // Counting physical cores takes longer than a small solve, and is needless without SMT.
         let no_smt =
             std::fs::read("/sys/devices/system/cpu/smt/active").is_ok_and(|flag| flag == b"0\n");
-        if no_smt { num_cpus::get() } else { num_cpus::get_physical().min(num_cpus::get()) }
-    })
+        let cores =
+            if no_smt { num_cpus::get() } else { num_cpus::get_physical().min(num_cpus::get()) };
+        CORES.store(cores, Relaxed);
+    }
+    CORES.load(Relaxed)
 }
 
 /// How many threads [`run`] may use. Results must never depend on it.
@@ -159,133 +163,11 @@ pub(crate) fn expect_long_tasks() {
     with_team(|team| team.worked_alone = PATIENCE);
 }
 
-/// One thread's share of the tasks: the first in the low half, the end in the high half.
-#[derive(Default)]
-#[repr(align(128))]
-struct Queue(AtomicU64);
-
-impl Queue {
-    fn bounds(packed: u64) -> (u64, u64) {
-        (packed & u64::from(u32::MAX), packed >> 32)
-    }
-
-    fn has_work(&self) -> bool {
-        let (first, end) = Self::bounds(self.0.load(SeqCst));
-        first < end
-    }
-
-    /// The owner takes from the front and others from the back, so rows stay in one core's cache.
-    fn claim(&self, own: bool) -> Option<usize> {
-        let take = |packed| {
-            let (first, end) = Self::bounds(packed);
-            (first < end).then(|| if own { packed + 1 } else { packed - (1 << 32) })
-        };
-        let (first, end) = Self::bounds(self.0.fetch_update(AcqRel, Acquire, take).ok()?);
-        Some(if own { first } else { end - 1 } as usize)
-    }
-}
-
-/// What the caller and the helpers share.
-#[derive(Default)]
-struct Board {
-    queues: Vec<Queue>,
-    /// Points to the caller's [`Task`] while any of its tasks is unfinished.
-    task: AtomicPtr<()>,
-    finished: AtomicUsize,
-    panicked: AtomicBool,
-    closed: AtomicBool,
-    sleepers: AtomicUsize,
-    bed: Mutex<()>,
-    alarm: Condvar,
-}
-
-impl Board {
-    fn new(threads: usize) -> Self {
-        Self { queues: (0..threads).map(|_| Queue::default()).collect(), ..Self::default() }
-    }
-
-    fn run(&self, first: usize, end: usize, task: Task) {
-        let (tasks, seats) = (end - first, self.queues.len());
-        self.task.store(std::ptr::from_ref(&task).cast_mut().cast(), Relaxed);
-        self.finished.store(0, Relaxed);
-        let bound = |seat: usize| (first + (tasks * seat).div_ceil(seats)) as u64;
-        for (seat, queue) in self.queues.iter().enumerate() {
-            queue.0.store(bound(seat) | bound(seat + 1) << 32, SeqCst);
-        }
-        if self.sleepers.load(SeqCst) > 0 {
-            self.wake();
-        }
-        let mine = self.drain(0);
-        while !spin_until(|| mine + self.finished.load(Acquire) == tasks) {
-            std::thread::yield_now();
-        }
-        self.task.store(null_mut(), Relaxed);
-        if self.panicked.load(Relaxed) {
-            self.panicked.store(false, Relaxed);
-            resume_unwind(Box::new("a parallel task panicked"));
-        }
-    }
-
-    /// Does this seat's tasks, then any that are left, and counts them.
-    fn drain(&self, seat: usize) -> usize {
-        let mut done = 0;
-        for other in (seat..self.queues.len()).chain(0..seat) {
-            while let Some(index) = self.queues[other].claim(other == seat) {
-                // SAFETY: `run` published the pointer before the task just claimed, and does not
-                // return, even on a panic, until that task has been counted as finished.
-                let task = unsafe { *self.task.load(Relaxed).cast::<Task>() };
-                if catch_unwind(AssertUnwindSafe(|| task(index))).is_err() {
-                    self.panicked.store(true, Relaxed);
-                }
-                done += 1;
-            }
-        }
-        done
-    }
-
-    fn serve(&self, seat: usize) {
-        let called = || self.queues[seat].has_work() || self.closed.load(SeqCst);
-        while !self.closed.load(SeqCst) {
-            let mut idle_since = None;
-            while !spin_until(called) {
-                if idle_since.get_or_insert_with(Instant::now).elapsed() < SPIN_BEFORE_PARKING {
-                    std::thread::yield_now();
-                    continue;
-                }
-                let bed = self.bed.lock().unwrap_or_else(PoisonError::into_inner);
-                self.sleepers.fetch_add(1, SeqCst);
-                if !called() {
-                    drop(self.alarm.wait(bed));
-                }
-                self.sleepers.fetch_sub(1, SeqCst);
-                idle_since = None;
-            }
-            let done = self.drain(seat);
-            if done > 0 {
-                self.finished.fetch_add(done, Release);
-            }
-        }
-    }
-
-    fn wake(&self) {
-        drop(self.bed.lock());
-        self.alarm.notify_all();
-    }
-}
-
-/// Spins for a few microseconds at most.
-fn spin_until(ready: impl Fn() -> bool) -> bool {
-    (0..128).any(|_| {
-        let now = ready();
-        if !now {
-            std::hint::spin_loop();
-        }
-        now
-    })
-}
-
 #[cfg(test)]
 mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    use super::board::SPIN_BEFORE_PARKING;
     use super::*;
 
     #[test]
