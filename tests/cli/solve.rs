@@ -153,14 +153,21 @@ fn help_methods_and_completions() {
 #[cfg(not(feature = "mpi"))]
 fn a_build_without_mpi_refuses_to_be_one_of_several_ranks() {
     let folder = Folder::generated("poisson2d 4");
-    let as_rank = |rank, more: &[(&str, &str)]| -> crate::Ran {
-        let mut command = folder.command("solve A.mtx");
-        command.envs([("PMI_RANK", rank), ("PMI_SIZE", "2")]).envs(more.iter().copied());
-        command.output().unwrap().into()
-    };
-    as_rank("0", &[]).refuses("--features mpi");
-    assert_eq!(as_rank("1", &[]).exits(0).stdout, "");
-    as_rank("1", &[("SPGRAD_NO_MPI", "1")]).exits(0).prints("converged");
+    for [rank, size] in [["PMI_RANK", "PMI_SIZE"], ["OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"]]
+    {
+        for number in ["0", "1"] {
+            let run = |line, more: &[(&str, &str)]| -> crate::Ran {
+                let mut command = folder.command(line);
+                command.envs([(rank, number), (size, "2")]).envs(more.iter().copied());
+                command.output().unwrap().into()
+            };
+            run("solve A.mtx", &[]).refuses("--features mpi");
+            run("solve A.mtx", &[("SPGRAD_NO_MPI", "1")]).exits(0).prints("converged");
+            run("generate poisson2d 4", &[]).exits(0).prints(&folder.read("A.mtx"));
+            run("info missing.mtx", &[]).refuses("missing.mtx");
+            run("nonsense", &[]).refuses("nonsense");
+        }
+    }
 }
 
 #[test]

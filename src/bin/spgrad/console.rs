@@ -9,6 +9,7 @@ use crate::failure::{Failure, unless_broken_pipe};
 static MUTED: AtomicBool = AtomicBool::new(false);
 
 /// Silences messages, on a rank that would only repeat another's.
+#[cfg(feature = "mpi")]
 pub fn mute(muted: bool) {
     MUTED.store(muted, Relaxed);
 }

@@ -76,10 +76,7 @@ fn main() -> ExitCode {
     heap::tune();
     match launch::rank() {
         None => alone(Cli::try_parse()),
-        Some(rank) => {
-            console::mute(rank > 0);
-            among_ranks(Cli::try_parse(), rank)
-        }
+        Some(rank) => among_ranks(Cli::try_parse(), rank),
     }
 }
 
@@ -98,6 +95,7 @@ fn among_ranks(parsed: Result<Cli, clap::Error>, rank: usize) -> ExitCode {
         Ok(world) => world,
         Err(failure) => return conclude(Err(failure)),
     };
+    console::mute(rank > 0);
     let solves = matches!(parsed, Ok(Cli { command: Command::Solve(_) }));
     let in_step = match world.announce(solves.into()) == usize::from(solves) {
         true => Ok(()),
@@ -116,11 +114,10 @@ fn among_ranks(parsed: Result<Cli, clap::Error>, rank: usize) -> ExitCode {
     exit.unwrap_or_else(|| if rank == 0 { alone(parsed) } else { ExitCode::SUCCESS })
 }
 
+/// No rank can learn what another has done, so each answers for itself.
 #[cfg(not(feature = "mpi"))]
-fn among_ranks(parsed: Result<Cli, clap::Error>, rank: usize) -> ExitCode {
+fn among_ranks(parsed: Result<Cli, clap::Error>, _rank: usize) -> ExitCode {
     match parsed {
-        // A launcher ends the job at the first failure, which must therefore be the one that prints.
-        _ if rank > 0 => ExitCode::SUCCESS,
         Ok(Cli { command: Command::Solve(_) }) => conclude(Err(Failure::new(
             "this spgrad was built without MPI, so each rank would solve the whole system; \
              install it with `--features mpi`, or set SPGRAD_NO_MPI=1 for separate runs",
