@@ -123,6 +123,36 @@ fn a_full_disk_is_an_error() {
 }
 
 #[test]
+fn another_users_file_in_a_sticky_folder_is_refused_before_the_work() {
+    use std::os::unix::fs::{PermissionsExt, chown};
+    use std::os::unix::process::CommandExt;
+    let (folder, [owner, guest]) = (Folder::generated("poisson2d 4"), [60_001, 60_002]);
+    folder.write("x.mtx", "old");
+    if chown(folder.path("x.mtx"), Some(owner), None).is_err() {
+        return eprintln!("skipped: only root can act as two users");
+    }
+    // The build's folder may be closed to others. A file written here could not be run at once,
+    // as the children of other tests would inherit it open.
+    let copy = Command::new("cp").arg(env!("CARGO_BIN_EXE_spgrad")).arg(folder.path("")).status();
+    assert!(copy.unwrap().success());
+    for (name, mode) in [("", 0o1777), ("x.mtx", 0o666), ("A.mtx", 0o644), ("spgrad", 0o755)] {
+        fs::set_permissions(folder.path(name), fs::Permissions::from_mode(mode)).unwrap();
+    }
+    let solve = |user, matrix| {
+        let mut command = Command::new(folder.path("spgrad"));
+        command.current_dir(folder.path("")).uid(user).args(["solve", matrix, "-o", "x.mtx"]);
+        Ran::from(command.output().unwrap())
+    };
+    // This is no matrix, so to read it would give another error.
+    solve(guest, "b.mtx").refuses("sticky folder");
+    assert_eq!(folder.read("x.mtx"), "old");
+    solve(owner, "A.mtx").exits(0);
+    solve(0, "A.mtx").exits(0);
+    chown(folder.path(""), Some(guest), None).unwrap();
+    solve(guest, "A.mtx").exits(0);
+}
+
+#[test]
 fn file_names_stay_text() {
     let (folder, name) = (Folder::new(), OsStr::from_bytes(b"=<b>&\"x\",\x1b\xff.mtx"));
     fs::write(folder.path("").join(name), springs(4, 2.0, 1.0)).unwrap();

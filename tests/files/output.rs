@@ -68,6 +68,23 @@ fn the_old_file_stays_until_the_commit() {
 }
 
 #[test]
+fn contents_that_cannot_be_put_in_place_are_kept() {
+    let mishaps: [fn(&Path) -> io::Result<()>; 2] =
+        [|path| fs::create_dir(path), |path| fs::remove_dir(path.parent().unwrap())];
+    for mishap in mishaps {
+        let folder = tempdir().unwrap();
+        let path = folder.path().join("x.mtx");
+        let mut output = Output::create(&path).unwrap();
+        mishap(&path).unwrap();
+        output.write_columns(&[[1.0]]).unwrap();
+        let error = output.commit().unwrap_err();
+        let kept = Path::new(error.message().split_once("are kept in ").unwrap().1);
+        assert_eq!(text_of(kept), ONE);
+        fs::remove_file(kept).unwrap();
+    }
+}
+
+#[test]
 fn an_unwritable_path_fails_at_once() {
     let folder = tempdir().unwrap();
     let missing = Output::create(folder.path().join("missing/x.mtx"));

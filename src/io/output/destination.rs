@@ -6,6 +6,8 @@ use std::path::{self, Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
+use super::draft::{self, folder_of};
+
 pub(super) enum Destination {
     Stream(Box<dyn Write + Send + Sync>),
     /// The draft is made on the first write, so a process killed before then leaves nothing behind.
@@ -41,13 +43,13 @@ impl Destination {
             path = folder_of(&path).join(target);
         }
         // Opening without truncating proves the permission and harms nothing.
-        match File::options().write(true).open(&path) {
+        let old = match File::options().write(true).open(&path) {
             Ok(file) if !file.metadata()?.is_file() => return Ok(Self::stream(file)),
-            Ok(_) => {}
-            Err(error) if error.kind() == ErrorKind::NotFound => {}
+            Ok(file) => Some(file),
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
             Err(error) => return Err(error),
-        }
-        draft_for(&path)?.close()?;
+        };
+        draft::rehearse(&path, old.as_ref())?;
         Ok(Self::File { path, draft: None })
     }
 
@@ -55,11 +57,7 @@ impl Destination {
         match self {
             Self::Stream(mut stream) => stream.flush(),
             Self::File { path, draft } => {
-                let draft = draft.map_or_else(|| draft_for(&path), Ok)?;
-                // Some file systems report a full disk only now.
-                draft.as_file().sync_all()?;
-                draft.persist(path)?;
-                Ok(())
+                draft::put_in_place(draft.map_or_else(|| draft::begin(&path), Ok)?, &path)
             }
         }
     }
@@ -70,7 +68,7 @@ impl Write for Destination {
         match self {
             Self::Stream(stream) => stream.write(bytes),
             Self::File { draft: Some(draft), .. } => draft.as_file().write(bytes),
-            Self::File { path, draft } => draft.insert(draft_for(path)?).as_file().write(bytes),
+            Self::File { path, draft } => draft.insert(draft::begin(path)?).as_file().write(bytes),
         }
     }
 
@@ -82,41 +80,9 @@ impl Write for Destination {
     }
 }
 
-fn folder_of(path: &Path) -> &Path {
-    path.parent().unwrap_or(path)
-}
-
 /// The number of the open descriptor that `path` names, as `/dev/fd/1` does.
 fn descriptor(path: &Path) -> Option<&str> {
     let in_descriptors =
         fs::canonicalize(folder_of(path)).ok()? == fs::canonicalize("/dev/fd").ok()?;
     path.file_name()?.to_str().filter(|_| in_descriptors)
-}
-
-/// A new file beside `path`, with the owner and permissions of the one it will replace.
-fn draft_for(path: &Path) -> io::Result<NamedTempFile> {
-    let folder = folder_of(path);
-    // Made by hand, since tempfile's own files are private whatever the umask.
-    let draft = tempfile::Builder::new()
-        .prefix(".spgrad-")
-        .make_in(folder, |draft| File::create_new(draft));
-    let draft = draft.map_err(|error| {
-        io::Error::new(
-            error.kind(),
-            format!("no file can be made in {}: {error}", folder.display()),
-        )
-    })?;
-    if let Ok(old) = fs::metadata(path) {
-        #[cfg(unix)]
-        {
-            use std::os::unix::fs::{MetadataExt, fchown};
-            // Only root may give a file away, and only a member may choose its group.
-            let _ = fchown(draft.as_file(), Some(old.uid()), None);
-            let _ = fchown(draft.as_file(), None, Some(old.gid()));
-        }
-        if draft.as_file().metadata()?.permissions() != old.permissions() {
-            draft.as_file().set_permissions(old.permissions())?;
-        }
-    }
-    Ok(draft)
 }

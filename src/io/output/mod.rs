@@ -1,6 +1,7 @@
 //! Files that appear whole or not at all.
 
 mod destination;
+mod draft;
 
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
@@ -85,6 +86,8 @@ impl Output {
     }
 
     /// Puts the contents on disk and then in place, in one step. Fails if any write did.
+    ///
+    /// If only the last step fails, the contents are kept in another file, which the error names.
     pub fn commit(self) -> Result<()> {
         if let Some(error) = self.failure {
             return Err(error);
