@@ -80,6 +80,25 @@ fn a_signal_while_reading_ends_the_command_and_leaves_nothing() {
     assert_eq!(fs::read_dir(folder.path("")).unwrap().count(), 0);
 }
 
+#[test]
+fn a_signal_while_writing_ends_the_command_and_leaves_no_temporary_file() {
+    for (name, number) in [("INT", 2), ("TERM", 15)] {
+        let folder = Folder::new();
+        assert!(Command::new("mkfifo").arg(folder.path("b")).status().unwrap().success());
+        // Nobody empties the pipe, so the command cannot finish however late the signal comes.
+        let _pipe = File::options().read(true).write(true).open(folder.path("b")).unwrap();
+        let mut child = spawn(folder.command("generate poisson2d 500 -o A.mtx.gz --rhs b"));
+        let files = || fs::read_dir(folder.path("")).unwrap().flatten();
+        while !files().any(|file| file.metadata().is_ok_and(|file| file.len() > 0)) {
+            assert!(child.try_wait().unwrap().is_none(), "the command ended by itself");
+            thread::sleep(Duration::from_millis(1));
+        }
+        signal(&child, name);
+        assert_eq!(child.wait().unwrap().signal(), Some(number));
+        assert!(files().all(|file| file.file_name() == "b" || file.file_name() == "A.mtx.gz"));
+    }
+}
+
 const PRINTERS: [&str; 9] = [
     "--help",
     "methods",

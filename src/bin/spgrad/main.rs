@@ -15,6 +15,7 @@ mod outputs;
 mod plot;
 mod reproduce;
 mod run;
+mod signals;
 mod solve;
 mod system;
 mod text;

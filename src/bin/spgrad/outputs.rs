@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use spgrad::io::Output;
 
 use crate::failure::{Failure, unless_broken_pipe};
-use crate::{console, text};
+use crate::{console, signals, text};
 
 /// Opens outputs, and refuses those that would overwrite an input or each other.
 #[derive(Default)]
@@ -61,7 +61,7 @@ impl Outputs {
             }
             self.taken.push((place, flag));
         }
-        Ok(Some(Output::create(path)?))
+        Ok(Some(signals::tidily(|_| Output::create(path))??))
     }
 
     /// Opens the file of `--plot`, whose name must not promise another format.
@@ -116,7 +116,14 @@ pub fn save(
     fill: impl FnOnce(&mut Output) -> io::Result<()>,
 ) -> Result<(), Failure> {
     let Some(mut output) = output else { return Ok(()) };
-    Ok(unless_broken_pipe(fill(&mut output).and_then(|()| Ok(output.commit()?)))?)
+    let saved = signals::tidily(move |draft| {
+        if let Some(path) = output.draft_path()? {
+            draft.get_or_init(|| path);
+        }
+        fill(&mut output)?;
+        Ok(output.commit()?)
+    })?;
+    Ok(unless_broken_pipe(saved)?)
 }
 
 pub fn save_columns(output: Option<Output>, columns: &[impl AsRef<[f64]>]) -> Result<(), Failure> {

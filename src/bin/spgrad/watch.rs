@@ -8,12 +8,10 @@ use std::thread;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
 use spgrad::Progress;
 
 use crate::failure::Failure;
-use crate::{console, text};
+use crate::{console, signals, text};
 
 const TICK: Duration = Duration::from_millis(100);
 /// A run of fewer ticks shows no bar.
@@ -29,8 +27,6 @@ struct Shared {
     /// The bits of the least relative residual so far.
     residual: AtomicU64,
     interrupted: Arc<AtomicBool>,
-    /// Whether a signal ends the process, as it does while there is no x to save.
-    lethal: Arc<AtomicBool>,
 }
 
 impl Watch {
@@ -41,12 +37,8 @@ impl Watch {
             iteration: AtomicUsize::new(0),
             residual: AtomicU64::new(f64::INFINITY.to_bits()),
             interrupted: Arc::default(),
-            lethal: Arc::new(true.into()),
         });
-        for signal in [SIGINT, SIGTERM] {
-            flag::register_conditional_default(signal, Arc::clone(&shared.lethal))?;
-            flag::register(signal, Arc::clone(&shared.interrupted))?;
-        }
+        signals::report_to(&shared.interrupted)?;
         let watch = Self(Arc::clone(&shared));
         thread::Builder::new().spawn(move || shared.attend(goal))?;
         Ok(watch)
@@ -62,7 +54,7 @@ impl Watch {
     /// From now on there is something to save, so the first signal only asks the solve to stop.
     pub fn catch_signals(&self) {
         if !self.interrupted() {
-            self.0.lethal.store(false, Relaxed);
+            signals::catch();
         }
     }
 
@@ -99,7 +91,10 @@ impl Shared {
         }
         // `timeout` and the like send one signal twice, which must not count as a second.
         thread::sleep(2 * TICK);
-        self.lethal.store(true, Relaxed);
+        if !signals::release() {
+            // The signal is about to end the process, so there is no saving to announce.
+            return;
+        }
         self.bar.finish_and_clear();
         console::say("stopping after this step to save the results; Ctrl-C again quits at once");
     }

@@ -53,6 +53,14 @@ impl Destination {
         Ok(Self::File { path, draft: None })
     }
 
+    pub fn draft_path(&mut self) -> io::Result<Option<PathBuf>> {
+        Ok(match self {
+            Self::Stream(_) => None,
+            Self::File { draft: Some(draft), .. } => Some(draft.path().into()),
+            Self::File { path, draft } => Some(draft.insert(draft::begin(path)?).path().into()),
+        })
+    }
+
     pub fn commit(self) -> io::Result<()> {
         match self {
             Self::Stream(mut stream) => stream.flush(),

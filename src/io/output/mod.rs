@@ -4,7 +4,7 @@ mod destination;
 mod draft;
 
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -97,6 +97,16 @@ impl Output {
             .and_then(Encoder::finish)
             .and_then(Destination::commit)
             .map_err(|error| failure(&self.name, error))
+    }
+
+    /// Makes the temporary file now, if there is to be one, so that the command can remove it on
+    /// a signal. Not part of the stable API.
+    #[doc(hidden)]
+    pub fn draft_path(&mut self) -> Result<Option<PathBuf>> {
+        self.attempt(|sink| match sink.get_mut() {
+            Encoder::Plain(destination) => destination.draft_path(),
+            Encoder::Gzip(encoder) => encoder.get_mut().draft_path(),
+        })
     }
 
     fn attempt<T>(
