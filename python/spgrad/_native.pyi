@@ -1,6 +1,8 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias, final
 
+from numpy.typing import NDArray
+
 from ._checks import Array
 from ._minimize import Run
 from ._operand import Operand
@@ -30,6 +32,7 @@ class Solver:
     def __new__(cls, a: Operand, options: Options) -> Solver: ...
     def solve(self, b: Array, x: Array, callback: _Callback | None) -> list[_Fields]: ...
     def update(self, a: Operand) -> None: ...
+    def entries(self) -> tuple[NDArray[Any], NDArray[Any], Array] | None: ...
 
 def solve(
     a: Operand, options: Options, b: Array, x: Array, callback: _Callback | None

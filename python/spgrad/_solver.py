@@ -3,10 +3,12 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
 
 from . import _native
 from ._checks import Array, columns_as_rows, real_array, watcher
@@ -97,7 +99,8 @@ class Solver:
 
     It takes the options of `spgrad.solve`. It copies the entries, so later changes to A do not
     reach it; pass them to `update`. It runs one call at a time, and a second call from another
-    thread or from a callback raises `RuntimeError`.
+    thread or from a callback raises `RuntimeError`. A pickle or a copy holds the present matrix
+    and the options, and does the set-up again.
 
     >>> solver = Solver([[4, 1], [1, 3]], "cholesky")
     >>> solver.solve([6, 7]).x.round(6)
@@ -106,6 +109,19 @@ class Solver:
     >>> solver.solve([6, 7]).x.round(6)
     array([0.5, 1. ])
     """
+
+    # This leaves `__dict__` to the attributes of users and subclasses, which are pickled too.
+    __slots__ = (
+        "__dict__",
+        "__weakref__",
+        "_function",
+        "_inverse",
+        "_n",
+        "_nnz",
+        "_operator",
+        "_options",
+        "_solver",
+    )
 
     def __init__(
         self,
@@ -124,6 +140,7 @@ class Solver:
         coordinates: ArrayLike | None = None,
         near_null_space: ArrayLike | None = None,
     ) -> None:
+        given = {name: value for name, value in locals().items() if name not in ("self", "A")}
         a = operand("A", A)
         options = checked_options(
             a.n,
@@ -144,7 +161,8 @@ class Solver:
             self._inverse = options.custom_precond
             options = replace(options, custom_precond=_weak(self._inverse))
         self._solver = _native.Solver(_weak(a), options)
-        self._adopt(a)
+        self._options = {name: _plain_option(name, value) for name, value in given.items()}
+        self._adopt(A, a)
 
     def solve(
         self, b: ArrayLike, x0: ArrayLike | None = None, *, callback: Callback | None = None
@@ -161,11 +179,54 @@ class Solver:
         """
         a = operand("A", A)
         self._solver.update(_weak(a))
-        self._adopt(a)
+        self._adopt(A, a)
 
-    def _adopt(self, a: Operand) -> None:
+    def __getstate__(self) -> dict[str, Any]:
+        """Later releases must open this, so it holds the arguments, and no class of spgrad's."""
+        entries = self._solver.entries()
+        matrix = self._operator if entries is None else _plain_entries(*entries)
+        return {"A": matrix, "options": self._options, "attributes": vars(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        options = {name: _argument(value) for name, value in state["options"].items()}
+        Solver.__init__(self, _argument(state["A"]), **options)
+        vars(self).update(state["attributes"])
+
+    def _adopt(self, A: Matrix, a: Operand) -> None:
         self._n, self._nnz = a.n, _nnz(a)
         self._function = a if isinstance(a, Function) else None
+        self._operator = _plain_operator(A, a) if isinstance(a, Function) else None
+
+
+def _plain_option(name: str, value: object) -> object:
+    """The option as it is pickled. Arrays are copied, as the caller may change them later."""
+    if issparse(value) or (hasattr(value, "matvec") and hasattr(value, "shape")):
+        a = operand(name, value)
+        if isinstance(a, Function):
+            return _plain_operator(value, a)
+        return _plain_entries(*map(np.array, a))
+    return value if value is None or callable(value) or np.isscalar(value) else np.array(value)
+
+
+def _plain_entries(offsets: ArrayLike, columns: ArrayLike, values: ArrayLike) -> dict[str, Any]:
+    return {"indptr": offsets, "indices": columns, "data": values}
+
+
+def _plain_operator(matrix: Matrix, a: Function) -> dict[str, Any]:
+    """Has all that the set-up asks, as an operator that holds its solver is unpickled after it."""
+    diagonal = None if a.diagonal is None else a.diagonal.copy()
+    return {"n": a.n, "matvec": matrix.matvec, "diagonal": diagonal}
+
+
+def _argument(plain: object) -> Matrix:
+    """Undoes the `_plain` functions."""
+    if not isinstance(plain, dict):
+        return plain
+    if "matvec" in plain:
+        diagonal = None if plain["diagonal"] is None else plain["diagonal"].copy
+        return SimpleNamespace(shape=(plain["n"],) * 2, matvec=plain["matvec"], diagonal=diagonal)
+    n = len(plain["indptr"]) - 1
+    return csr_array((plain["data"], plain["indices"], plain["indptr"]), shape=(n, n))
 
 
 def _weak(a: Operand) -> Operand:

@@ -1,14 +1,15 @@
 //! Matrices and functions from Python, as the library's operators.
 
 use std::num::NonZero;
+use std::sync::Arc;
 
 use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
-use spgrad::LinearOperator;
-use spgrad::operator::{Csr, from_fn};
+use spgrad::operator::{Csr, Index, from_fn};
+use spgrad::{LinearOperator, Matrix};
 
-use crate::bridge::{Bridge, exception};
+use crate::bridge::{Bridge, exception, invalid};
 
 /// Fewer entries than this are checked sooner than a thread is started.
 const ENTRIES_PER_THREAD: usize = 1 << 19;
@@ -66,6 +67,16 @@ impl<'a> View<'a> {
         self.operator(threads, |csr| Box::new(csr.into_owned()))
     }
 
+    /// As [`owned`](Self::owned), with a handle on the copy, which a `Csr` would not give back.
+    pub fn shared(self, threads: usize) -> PyResult<(Operator<'static>, Option<Arc<Matrix>>)> {
+        let matrix = Arc::new(match self {
+            Self::Narrow(offsets, columns, values) => copy(offsets, columns, values, threads)?,
+            Self::Wide(offsets, columns, values) => copy(offsets, columns, values, threads)?,
+            Self::Function(operator) => return Ok((operator, None)),
+        });
+        Ok((Box::new(Arc::clone(&matrix)), Some(matrix)))
+    }
+
     fn operator<'o>(
         self,
         threads: usize,
@@ -82,6 +93,39 @@ impl<'a> View<'a> {
         };
         csr.map(keep).map_err(exception)
     }
+}
+
+/// The matrix that [`Csr::new`] makes of these arrays: each row sorted, and its repeats added.
+fn copy<I: Index + Into<i64>>(
+    offsets: &[I],
+    columns: &[I],
+    values: &[f64],
+    threads: usize,
+) -> PyResult<Matrix> {
+    let checked = pool(threads, values.len())?.install(|| Csr::new(offsets, columns, values));
+    let dim = checked.map_err(exception)?.dim();
+    let offsets = offsets.iter().map(|&offset| offset.into() as usize).collect();
+    let columns = columns.iter().map(|&column| column.into() as u32).collect();
+    let (mut offsets, mut columns, mut values) =
+        match Matrix::try_new((dim, dim), offsets, columns, values.to_vec()) {
+            Ok(sorted) => return Ok(sorted),
+            Err((offsets, columns, values, _)) => (offsets, columns, values),
+        };
+    let (mut row, mut start, mut kept) = (Vec::new(), 0, 0);
+    for end in &mut offsets[1..] {
+        row.clear();
+        row.extend((start..*end).map(|k| (columns[k], values[k])));
+        row.sort_by_key(|entry| entry.0);
+        for repeats in row.chunk_by(|a, b| a.0 == b.0) {
+            (columns[kept], values[kept]) =
+                (repeats[0].0, repeats.iter().map(|entry| entry.1).sum());
+            kept += 1;
+        }
+        start = std::mem::replace(end, kept);
+    }
+    columns.truncate(kept);
+    values.truncate(kept);
+    Matrix::try_new((dim, dim), offsets, columns, values).map_err(|fault| invalid(fault.3))
 }
 
 /// Stands in for rayon's global pool, which ignores `threads` and hangs in a forked process.

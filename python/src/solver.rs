@@ -1,13 +1,13 @@
 //! Solves Ax = b, in one call or with a kept set-up.
 
-use std::sync::{Mutex, MutexGuard, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 use std::time::Instant;
 
 use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use spgrad::{Error, Iterate, Progress, Report};
+use spgrad::{Error, Iterate, Matrix, Progress, Report};
 
 use crate::bridge::{Bridge, exception, invalid};
 use crate::operand::{Operand, Operator};
@@ -15,6 +15,8 @@ use crate::options::Options;
 use crate::report;
 
 type Reports<'py> = PyResult<Vec<Bound<'py, PyDict>>>;
+type CsrArrays<'py> =
+    (Bound<'py, PyArray1<usize>>, Bound<'py, PyArray1<u32>>, Bound<'py, PyArray1<f64>>);
 
 /// Solves for each row of `b`. The rows of `x` hold the starts, and then the answers.
 #[pyfunction]
@@ -42,6 +44,8 @@ pub fn solve<'py>(
 #[pyclass(frozen, module = "spgrad._native")]
 pub struct Solver {
     solver: Mutex<spgrad::Solver<'static, Operator<'static>>>,
+    /// The solver's own entries, which can be read here even while it runs.
+    matrix: Mutex<Option<Arc<Matrix>>>,
     bridge: Bridge,
     threads: usize,
 }
@@ -52,9 +56,11 @@ impl Solver {
     fn new(py: Python, a: Operand, options: Options) -> PyResult<Self> {
         let (bridge, threads) = (Bridge::default(), options.threads);
         let (a, builder) = (a.view(&bridge)?, options.prepare(&bridge)?);
-        let solver =
-            bridge.detach(py, || builder()?.build(a.owned(threads)?).map_err(exception))?;
-        Ok(Self { solver: Mutex::new(solver), bridge, threads })
+        let (solver, matrix) = bridge.detach(py, || {
+            let (builder, (a, matrix)) = (builder()?, a.shared(threads)?);
+            Ok((builder.build(a).map_err(exception)?, matrix))
+        })?;
+        Ok(Self { solver: Mutex::new(solver), matrix: Mutex::new(matrix), bridge, threads })
     }
 
     fn solve<'py>(
@@ -71,11 +77,28 @@ impl Solver {
 
     fn update(&self, py: Python, a: Operand) -> PyResult<()> {
         let (solver, a) = (&mut *self.claim()?, a.view(&self.bridge)?);
-        self.bridge.detach(py, || solver.update(a.owned(self.threads)?).map_err(exception))
+        let matrix = self.bridge.detach(py, || {
+            let (a, matrix) = a.shared(self.threads)?;
+            solver.update(a).map_err(exception).map(|()| matrix)
+        })?;
+        *self.matrix() = matrix;
+        Ok(())
+    }
+
+    /// Copies of the offsets, the columns and the values, unless A is a function.
+    fn entries<'py>(&self, py: Python<'py>) -> Option<CsrArrays<'py>> {
+        let a = self.matrix().clone()?;
+        let offsets = PyArray1::from_slice(py, &a.proper_indptr());
+        Some((offsets, PyArray1::from_slice(py, a.indices()), PyArray1::from_slice(py, a.data())))
     }
 }
 
 impl Solver {
+    /// Held only for a moment and with the GIL, so never at a fork.
+    fn matrix(&self) -> MutexGuard<'_, Option<Arc<Matrix>>> {
+        self.matrix.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// Never waits: a callback that used its own solver would wait for ever.
     fn claim(&self) -> PyResult<MutexGuard<'_, spgrad::Solver<'static, Operator<'static>>>> {
         match self.solver.try_lock() {
