@@ -61,7 +61,9 @@ impl Settings {
     ) -> Result<Parameter, Error> {
         let text = value.to_string().trim().to_owned();
         let parameter = look_up(&format!("{owner} parameter"), key, declared, |p| p.name)?;
-        if let Some(expected) = parameter.kind.objection(&text) {
+        if let Some(expected) =
+            parameter.kind.objection(&text).filter(|_| text != parameter.default)
+        {
             return Err(Error::InvalidOption(format!(
                 "{owner}: {key} must be {expected}, not `{text}`"
             )));

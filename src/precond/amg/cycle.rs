@@ -29,13 +29,15 @@ pub(super) struct Level {
     b: Buffer<f32>,
     x: Buffer<f32>,
     spare: Buffer<f32>,
+    /// x from the first visit of a W-cycle.
+    earlier: Buffer<f32>,
 }
 
 impl Level {
     /// A level that only smooths.
     pub(super) fn new(a: Box<dyn Stored<f32>>, smoother: Chebyshev) -> Self {
         let [b, x, spare] = [(); 3].map(|()| Buffer::new(a.partition().len()));
-        Self { a, smoother, transfer: None, dense: None, b, x, spare }
+        Self { a, smoother, transfer: None, dense: None, b, x, spare, earlier: Buffer::new(0) }
     }
 
     pub(super) fn corrected_through(self, transfer: Transfer) -> Self {
@@ -56,21 +58,32 @@ impl Level {
         smoother.before(a, b, x, spare);
         if let (Some(Transfer { up, down, boost }), [coarse, below @ ..]) = (&self.transfer, below)
         {
-            // A second visit makes up for a short correction, and the boost would undo that.
-            let boost = if visits == 1 { *boost } else { 1.0 };
-            for _ in 0..visits {
-                a.fused(x, spare, (), |rows, residual, ()| {
-                    combine(residual, &b[rows], move |ax, b| boost * (b - ax));
-                    []
-                });
-                down.apply(spare, &mut coarse.b);
-                coarse.cycle(below, visits);
-                let correction = &*coarse.x;
-                a.partition()
-                    .update(&mut **x, |rows, x| up.add_product(rows, correction.into(), x));
+            a.fused(x, spare, (), |rows, residual, ()| {
+                combine(residual, &b[rows], move |ax, b| boost * (b - ax));
+                []
+            });
+            down.apply(spare, &mut coarse.b);
+            coarse.cycle(below, visits);
+            for _ in 1..visits {
+                coarse.improve(below, visits);
             }
+            let correction = &*coarse.x;
+            a.partition().update(&mut **x, |rows, x| up.add_product(rows, correction.into(), x));
         }
         smoother.after(a, b, x, spare);
+    }
+
+    /// Adds to x a cycle on its residual.
+    fn improve(&mut self, below: &mut [Level], visits: usize) {
+        let a: &dyn Product<f32> = &*self.a;
+        a.fused(&self.x, &mut self.spare, &mut *self.b, |_, ax, b| {
+            combine(b, ax, |b, ax| b - ax);
+            []
+        });
+        std::mem::swap(&mut self.x, &mut self.earlier);
+        self.cycle(below, visits);
+        let earlier = &*self.earlier;
+        self.a.partition().update(&mut *self.x, |rows, x| combine(x, &earlier[rows], |x, y| x + y));
     }
 }
 
@@ -83,6 +96,9 @@ pub(super) struct Cycle {
 
 impl Cycle {
     pub(super) fn new(mut levels: Vec<Level>, visits: usize) -> Self {
+        for level in levels[1..].iter_mut().filter(|_| visits > 1) {
+            level.earlier = Buffer::new(level.x.len());
+        }
         Self { finest: levels.remove(0), coarser: levels, visits }
     }
 
@@ -97,7 +113,7 @@ impl Cycle {
             let transfer =
                 level.transfer.as_ref().map_or(0.0, |both| 2.0 * both.up.footprint().work);
             let (smoothing, visits) = (level.smoother.products() as f64, self.visits as f64);
-            smoothing * product + visits * (product + transfer + below)
+            (smoothing + 1.0) * product + transfer + visits * below
         })
     }
 }
