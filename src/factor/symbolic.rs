@@ -1,5 +1,6 @@
 //! What depends on the pattern alone: a tree of supernodes, each a dense panel of the factor.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::elimination::Pattern;
@@ -89,7 +90,9 @@ impl Symbolic {
     pub(crate) fn new(a: &impl Rows, order: Vec<u32>) -> Result<Self, Error> {
         let given = Permutation::new(order);
         let pattern = Pattern::new(a, &given)?;
-        let (mut tree, count) = amalgamate(&pattern, a.height());
+        let (mut tree, longest) = (elimination_tree(&pattern, a.height()), a.longest_sparse());
+        chain_siblings(&mut tree, &pattern, |k| a.length(given.old_of_new[k] as usize) > longest);
+        let count = amalgamate(&mut tree);
 
         // Parents come first and take the last places, which leaves each subtree in one piece.
         let (mut nodes, mut tops) = (vec![Supernode::default(); count], vec![0; count]);
@@ -138,9 +141,7 @@ impl Symbolic {
     }
 }
 
-/// Merges each run into its parent if the explicit zeros cost less than a front of its own.
-/// Returns the tree, and the number of supernodes.
-fn amalgamate(pattern: &Pattern, n: usize) -> (Vec<Vertex>, usize) {
+fn elimination_tree(pattern: &Pattern, n: usize) -> Vec<Vertex> {
     let mut run_of = memory::zeroed::<u32>(n);
     for (v, run) in (0..).zip(&pattern.runs) {
         run.columns.clone().for_each(|k| run_of[k as usize] = v);
@@ -152,7 +153,28 @@ fn amalgamate(pattern: &Pattern, n: usize) -> (Vec<Vertex>, usize) {
         subtree: [1, run.columns.len() as u32],
         node: 0,
     });
-    let mut tree: Vec<_> = vertices.collect();
+    vertices.collect()
+}
+
+/// A dense column can have a child for each of its entries, whose updates would all wait for it.
+/// Those that update the whole of its front have the same rows, so each can hand on to the next.
+fn chain_siblings(tree: &mut [Vertex], pattern: &Pattern, is_dense: impl Fn(usize) -> bool) {
+    let mut last_child = BTreeMap::new();
+    for v in 0..tree.len() {
+        let Vertex { parent: Some(parent), shape, .. } = tree[v] else { continue };
+        let Shape { width, below } = tree[parent as usize].shape;
+        if shape.below == width + below
+            && is_dense(pattern.runs[parent as usize].columns.start as usize)
+            && let Some(sibling) = last_child.insert(parent, v)
+        {
+            tree[sibling].parent = Some(v as u32);
+        }
+    }
+}
+
+/// Merges each run into its parent if the explicit zeros cost less than a front of its own.
+/// Returns the number of supernodes.
+fn amalgamate(tree: &mut [Vertex]) -> usize {
     let mut count = tree.len();
     for v in 0..tree.len() {
         let Vertex { parent: Some(parent), shape, subtree, .. } = tree[v] else { continue };
@@ -166,5 +188,5 @@ fn amalgamate(pattern: &Pattern, n: usize) -> (Vec<Vertex>, usize) {
         parent.subtree[1] += subtree[1];
         tree[v].merged = merged;
     }
-    (tree, count)
+    count
 }

@@ -1,6 +1,6 @@
 use fastrand::Rng;
 
-use super::ordering;
+use super::{Symbolic, ordering};
 use crate::sparse::Permutation;
 use crate::sparse::tests::symmetric;
 use crate::{LinearOperator, Matrix};
@@ -41,4 +41,12 @@ fn the_ordering_gives_up_on_a_factor_that_cannot_fit() {
     };
     assert!(within(entries).is_ok());
     assert!(within(entries / 2.0).is_err_and(|least| least <= entries));
+}
+
+#[test]
+fn the_children_of_dense_columns_do_not_all_wait_for_them() {
+    let (n, hubs) = (3000, 20);
+    let a = symmetric(n, (n - hubs..n).flat_map(|i| (0..i).map(move |j| (i, j, 1e-3))));
+    let symbolic = Symbolic::new(&a.entries().unwrap().unwrap().rows, (0..n as u32).collect());
+    assert!(symbolic.unwrap().nodes.iter().all(|node| node.children <= 2));
 }

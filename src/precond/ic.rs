@@ -29,6 +29,9 @@ const SMALLEST_PIVOT: f64 = 1e-7;
 const FIRST_SHIFT: f64 = 1e-3;
 /// The last of these is larger than any row is long, which makes the diagonal dominant.
 const ATTEMPTS: usize = 30;
+/// A row this many times longer than the one being factored is searched rather than walked, or a
+/// dense row would be walked once for each of its entries.
+const SEARCH_FROM: usize = 16;
 /// The work of the set-up for each entry of A, rounded from timings of meshes and structures.
 const SET_UP: f64 = 80.0;
 /// IC takes about this many times fewer steps than Jacobi.
@@ -165,9 +168,15 @@ fn eliminate(
         let mut pivot = 1.0 + shift;
         for (k, &j) in span(i).zip(lower.columns(i)) {
             let j = j as usize;
-            let earlier = lower.columns(j).iter().zip(&values[span(j)]);
-            let entry =
-                earlier.fold(values[k], |entry, (&m, l)| entry - scaled[m as usize - first] * l);
+            let (own, columns, earlier) = (lower.columns(i), lower.columns(j), &values[span(j)]);
+            let less = |entry: f64, (&m, l): (&u32, &f64)| entry - scaled[m as usize - first] * l;
+            // Both sums have the same nonzero terms, in the same order.
+            let entry = if columns.len() > SEARCH_FROM * own.len() {
+                let shared = |m| Some((m, &earlier[columns.binary_search(m).ok()?]));
+                own.iter().filter_map(shared).fold(values[k], less)
+            } else {
+                columns.iter().zip(earlier).fold(values[k], less)
+            };
             scaled[j - first] = entry;
             values[k] = entry * inverse_pivots[j - first];
             pivot -= entry * values[k];

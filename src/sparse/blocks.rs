@@ -20,13 +20,15 @@ const SAMPLES: usize = 48;
 
 /// How many unknowns each node has: the largest size whose aligned blocks are nearly full.
 pub(crate) fn block_size(a: &impl Rows) -> usize {
+    let longest = a.longest_sparse();
     let nearly_full = |&size: &usize| {
         let nodes = a.height() / size;
         let (mut entries, mut blocks, mut sampled) = (0, 0, 0);
         let mut seen = Vec::new();
-        for node in (0..nodes).step_by(nodes / SAMPLES + 1) {
+        let sample = (0..nodes).step_by(nodes / SAMPLES + 1).map(|k| k * size..(k + 1) * size);
+        for rows in sample.filter(|rows| rows.clone().all(|i| a.length(i) <= longest)) {
             seen.clear();
-            (node * size..(node + 1) * size).for_each(|i| a.visit(i, |j, _| seen.push(j / size)));
+            rows.for_each(|i| a.visit(i, |j, _| seen.push(j / size)));
             entries += seen.len();
             seen.sort_unstable();
             seen.dedup();
@@ -59,8 +61,9 @@ impl<T: Real, const B: usize> Blocks<T, B> {
     pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Self {
         let nodes = a.height() / B;
         let mut reach = 1;
-        for node in (0..nodes).step_by(nodes / SAMPLES + 1) {
-            a.visit(node * B, |j, _| reach = reach.max(node.abs_diff(j / B)));
+        let sample = (0..nodes).step_by(nodes / SAMPLES + 1).map(|node| node * B);
+        for i in sample.chain(a.dense_rows()) {
+            a.visit(i, |j, _| reach = reach.max((i / B).abs_diff(j / B)));
         }
         // As many parts as keep the overlap of their private vectors small.
         let count = (nodes / reach / 4).clamp(4, 128).min(a.nnz() / 20_000).max(1);

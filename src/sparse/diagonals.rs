@@ -228,15 +228,16 @@ fn fill<T: Real>(
     let missed = parallel::map(shares.into_iter().zip(pieces), |(rows, mut bands)| {
         let mut missed = Vec::new();
         for i in rows.clone() {
+            let mut strays = false;
             a.visit(i, |j, value| {
                 if j <= i {
                     match distances.iter().position(|&distance| distance == i - j) {
                         Some(band) => bands[band][i - rows.start] = T::of(value),
-                        None if j < i => missed.push(i),
-                        None => {}
+                        None => strays |= j < i,
                     }
                 }
             });
+            missed.extend(strays.then_some(i));
             if missed.len() > 4 * MAX_BANDS {
                 break;
             }

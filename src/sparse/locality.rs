@@ -22,12 +22,14 @@ pub(crate) fn improve(a: &CsrArrays, block: usize) -> Option<Permutation> {
 /// Whether a block of rows touches many cache lines of x, in most of a sample of blocks.
 pub(super) fn is_scattered(a: &impl Rows) -> bool {
     const SAMPLES: usize = 7;
+    let longest = a.longest_sparse();
+    let is_sparse = |i: usize| a.length(i) <= longest;
     let is_poor = |first: &usize| {
         let (mut seen, mut lines, mut entries) = (vec![false; a.height() / 8 + 1], 0, 0);
-        for i in *first..a.height().min(first + BLOCK) {
+        for i in (*first..a.height().min(first + BLOCK)).filter(|&i| is_sparse(i)) {
             a.visit(i, |j, _| {
                 lines += usize::from(!std::mem::replace(&mut seen[j / 8], true));
-                entries += 1;
+                entries += usize::from(is_sparse(j));
             });
         }
         POOR_REUSE * lines > entries
@@ -38,11 +40,15 @@ pub(super) fn is_scattered(a: &impl Rows) -> bool {
 /// Cuthill and McKee's ordering without its sort by degree, which does nothing for the cache.
 ///
 /// Gives up where the front grows to a good part of the graph: such a graph has no narrow band.
+/// A dense row would make any graph look like that, so it comes last.
 fn breadth_first(a: &CsrArrays, block: usize) -> Option<Vec<u32>> {
     let (offsets, columns) = (&*a.offsets, &*a.columns);
     let (nodes, size) = (a.height() / block, block as u32);
     let mut seen = vec![false; nodes];
     let mut queue = memory::zeroed::<u32>(nodes + 1);
+    let dense = a.dense_rows().map(|i| (i / block) as u32);
+    let dense: Vec<_> =
+        dense.filter(|&node| !std::mem::replace(&mut seen[node as usize], true)).collect();
     let (mut head, mut tail) = (0, 0);
     for root in 0..nodes {
         if std::mem::replace(&mut seen[root], true) {
@@ -66,5 +72,11 @@ fn breadth_first(a: &CsrArrays, block: usize) -> Option<Vec<u32>> {
             head += 1;
         }
     }
-    Some(queue[..nodes].iter().flat_map(|node| node * size..(node + 1) * size).collect())
+    Some(
+        queue[..tail]
+            .iter()
+            .chain(&dense)
+            .flat_map(|node| node * size..(node + 1) * size)
+            .collect(),
+    )
 }

@@ -37,6 +37,22 @@ pub(crate) trait Rows: Sync {
     /// How many entries row `i` has.
     fn length(&self, i: usize) -> usize;
 
+    /// A longer row is dense, as a constraint, a ground node or a hub makes it. Any loop that walks
+    /// a row once for each of its neighbours, or that judges the rest by it, must leave it out.
+    fn longest_sparse(&self) -> usize {
+        /// Up to this length, the square of it is lost in the rest of a set-up.
+        const HARMLESS: usize = 1000;
+        /// No mesh has rows so much longer than its average.
+        const OUTLIER: usize = 20;
+        // Above the root, dense rows are so few that a full block of them is no larger than A.
+        HARMLESS.max(self.height().isqrt()).max(OUTLIER * (self.nnz() / self.height().max(1)))
+    }
+
+    fn dense_rows(&self) -> impl Iterator<Item = usize> {
+        let longest = self.longest_sparse();
+        (0..self.height()).filter(move |&i| self.length(i) > longest)
+    }
+
     /// Calls `visit(column, value)` on row `i`'s entries, in a fixed but arbitrary order.
     #[inline(always)]
     fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {

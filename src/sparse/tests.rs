@@ -1,5 +1,8 @@
 //! Every storage format, at every SIMD level, against the product of sprs.
 
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+
 use fastrand::Rng;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
@@ -82,6 +85,53 @@ fn check(a: &Matrix, format: &str, random: &mut Rng) {
     assert_close(&runs[0].0, &expected, 1e-12);
     assert_close(&runs[0].1, &expected, 1e-3);
     assert!(runs[1] == runs[0] && runs[2] == runs[0], "the bits depend on the level or threads");
+}
+
+/// Counts the entries that are read.
+struct Metered<'a>(CsrArrays<'a>, AtomicUsize);
+
+impl Rows for Metered<'_> {
+    fn height(&self) -> usize {
+        self.0.height()
+    }
+
+    fn nnz(&self) -> usize {
+        self.0.nnz()
+    }
+
+    fn length(&self, i: usize) -> usize {
+        self.0.length(i)
+    }
+
+    fn visit_unscaled(&self, i: usize, visit: impl FnMut(usize, f64)) {
+        self.1.fetch_add(self.length(i), Relaxed);
+        self.0.visit_unscaled(i, visit);
+    }
+}
+
+#[test]
+fn a_dense_row_is_read_only_a_few_times() {
+    let n = 3000;
+    for hub in [0, 1, n / 2 + 1, n - 1] {
+        let a = symmetric(n, (0..n).map(|i| (i.max(hub), i.min(hub), 0.01)));
+        let metered = Metered(a.entries().unwrap().unwrap().rows, AtomicUsize::new(0));
+        _ = store::<f64>(&metered, MainDiagonal::Unit, block_size(&metered));
+        assert!(metered.1.into_inner() < 5 * a.nnz(), "row {hub}");
+        check(&a, "sliced", &mut Rng::with_seed(1));
+    }
+}
+
+#[test]
+fn a_scrambled_band_is_recovered_beside_dense_rows() {
+    let (n, hubs) = (70_000, 8);
+    let mut place: Vec<_> = (0..n).collect();
+    Rng::with_seed(1).shuffle(&mut place);
+    let ties = (hubs..n).flat_map(|i| (0..hubs).chain([i - 1, i - 2]).map(move |j| (i, j)));
+    let a = symmetric(n, ties.map(|(i, j)| (place[i].max(place[j]), place[i].min(place[j]), 0.1)));
+    let order = locality::improve(&a.entries().unwrap().unwrap().rows, 1).unwrap();
+    let new = |i: usize| order.new_of_old[place[i]] as usize;
+    assert!((0..hubs).all(|i| new(i) >= n - hubs));
+    assert!((hubs + 1..n).all(|i| new(i).abs_diff(new(i - 1)) < 10));
 }
 
 proptest! {

@@ -4,6 +4,7 @@ mod amg;
 mod answers;
 mod cholesky;
 mod control;
+mod dense_rows;
 mod failures;
 mod hard;
 mod names;

@@ -37,6 +37,16 @@ pub fn shuffled(a: &Sparse) -> Sparse {
     assemble(a.rows(), entries(a).map(|(i, j, value)| (place[i], place[j], value)))
 }
 
+/// `a` with `count` more unknowns at this `place`, each tied to all others by springs.
+pub fn bordered(a: &Sparse, count: usize, place: usize, stiffness: f64) -> Sparse {
+    let (n, mut random) = (a.rows() + count, Rng::with_seed(4));
+    let moved = |i: usize| if i < place { i } else { i + count };
+    let ends = (place..place + count).flat_map(|hub| (0..n).map(move |i| (hub, i)));
+    let springs = ends.filter(|(hub, i)| hub != i);
+    let springs = springs.map(|(hub, i)| (hub, i, stiffness * (0.5 + random.f64())));
+    &laplacian(n, springs) + &assemble(n, entries(a).map(|(i, j, x)| (moved(i), moved(j), x)))
+}
+
 /// Uniform on (−1, 1).
 pub fn random_vector(n: usize, seed: u64) -> Vec<f64> {
     let mut random = Rng::with_seed(seed);

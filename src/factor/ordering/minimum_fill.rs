@@ -14,6 +14,7 @@ use super::buckets::{Buckets, NONE};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory::prefetch;
 use crate::kernel::parallel;
+use crate::sparse::Rows;
 
 /// The rows, first to last, for a matrix whose rows are sorted.
 ///
@@ -54,7 +55,8 @@ struct Groups {
 impl Groups {
     fn of(a: &CsrArrays) -> Self {
         let n = a.height();
-        let longest = 10 * n.isqrt().max(2);
+        // The first is the bound of Amestoy, Davis and Duff, which is the lower in a small matrix.
+        let longest = (10 * n.isqrt().max(2)).min(a.longest_sparse());
         let repeats =
             parallel::tabulate(n, a.nnz() / 4, |i| i > 0 && a.columns(i) == a.columns(i - 1));
         let mut groups =

@@ -3,11 +3,14 @@
 //! A node whose strong neighbours are all free founds an aggregate with them. Fixed chunks of the
 //! nodes do that in parallel, and leave the nodes that look across a chunk's edge for afterwards.
 //! Each node that is left joins the neighbour that it depends on most.
+//!
+//! A dense node founds an aggregate alone: with its neighbours it would swallow the whole graph.
 
 use std::ops::Range;
 
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
+use crate::sparse::Rows;
 
 pub(super) const NONE: u32 = u32::MAX;
 /// The share of a row's strongest coupling that counts as strong. The norm of a block says less
@@ -105,15 +108,16 @@ pub(super) fn find<const K: usize>(
     let couplings = condensed.as_ref().unwrap_or(a);
     let threshold = strength.unwrap_or(if scalar { STRONG } else { STRONG_BLOCK });
     let nodes = couplings.height();
-    let demands = parallel::tabulate(nodes, couplings.nnz(), |i| {
+    let mut demands = parallel::tabulate(nodes, couplings.nnz(), |i| {
         let strongest = couplings
             .row(i)
             .fold(0.0, |most, (_, value)| if -value > most { -value } else { most });
         ((threshold * strongest) as f32).max(0.1 * NEGLIGIBLE)
     });
+    let mut labels = vec![NONE; nodes];
+    couplings.dense_rows().for_each(|i| (demands[i], labels[i]) = (f32::INFINITY, i as u32));
     let graph = Graph { couplings, demands };
 
-    let mut labels = vec![NONE; nodes];
     let chunks = parallel::even_ranges(nodes, 1 << (nodes / 100_000).clamp(1, 64).ilog2());
     let pieces = parallel::split(&mut labels, chunks.iter().map(Range::len));
     let deferred = parallel::map(chunks.into_iter().zip(pieces), |(chunk, labels)| {

@@ -55,6 +55,8 @@ impl<const K: usize> Tentative<K> {
 }
 
 /// (I − ωA)T, where A has the given spectral `radius`.
+///
+/// A dense row stays as it is in T. Smoothed, it would couple every aggregate to every other.
 pub(super) fn smoothed<const K: usize>(
     a: &CsrArrays,
     block: usize,
@@ -62,9 +64,12 @@ pub(super) fn smoothed<const K: usize>(
     modes: &[[f64; K]],
     radius: f64,
 ) -> CsrArrays<'static, [f64; K]> {
-    let (n, omega) = (a.height(), 4.0 / 3.0 / radius);
+    let (n, omega, longest) = (a.height(), 4.0 / 3.0 / radius, a.longest_sparse());
     CsrArrays::build(n, [a.nnz().min(5 * n), a.nnz()], || {
         |i: usize, row: &mut Vec<(u32, [f64; K])>| {
+            if a.length(i) > longest {
+                return row.extend((labels[i] != NONE).then_some((labels[i], tentative[i])));
+            }
             // A scalar problem moves its weak couplings to the diagonal, in a way that keeps
             // the mode's product. That keeps P, and so every coarser level, sparse.
             let pull = |j: u32, value: f64| value * modes[j as usize][0];
