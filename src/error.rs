@@ -1,5 +1,6 @@
 //! Why there is no answer.
 
+use crate::kernel::room::Shortage;
 use crate::kernel::vector::largest;
 use crate::report::{Report, Solution};
 
@@ -64,14 +65,32 @@ pub enum Error {
 
     /// The Cholesky factor would not fit in memory.
     #[error(
-        "the Cholesky factor needs at least {:.1} GB, more than can be had; use CG with the amg or \
-         ic preconditioner", *.bytes as f64 / 1e9
+        "the Cholesky factor needs at least {}, more than can be had; raise the limit on memory, \
+         or use CG with the amg, ic or jacobi preconditioner", size(*.bytes)
     )]
     #[non_exhaustive]
     FactorTooLarge {
         /// Its size, at the least.
         bytes: u64,
     },
+
+    /// Something other than a Cholesky factor would not fit in memory.
+    #[error(
+        "{what} needs another {} of memory, more than can be had; free some or raise the limit \
+         (CG with the jacobi preconditioner needs the least)", size(*.bytes)
+    )]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// Which part of the work.
+        what: &'static str,
+        /// What it asked for, on top of the memory in use.
+        bytes: u64,
+    },
+
+    #[doc(hidden)]
+    #[error("the factorisation was interrupted")]
+    #[non_exhaustive]
+    Interrupted,
 
     /// The arrays do not form a matrix that can be used.
     #[error("invalid matrix: {0}")]
@@ -95,6 +114,14 @@ impl Error {
         }
     }
 
+    pub(crate) fn no_room_for(what: &'static str) -> impl Fn(Shortage) -> Self {
+        move |Shortage(bytes)| Self::OutOfMemory { what, bytes }
+    }
+
+    pub(crate) fn is_lack_of_memory(&self) -> bool {
+        matches!(self, Self::FactorTooLarge { .. } | Self::OutOfMemory { .. })
+    }
+
     pub(crate) fn check_vector(
         what: &'static str,
         values: &[f64],
@@ -110,6 +137,13 @@ impl Error {
             what,
             row: values.iter().take_while(|value| value.is_finite()).count(),
         })
+    }
+}
+
+fn size(bytes: u64) -> String {
+    match bytes.div_ceil(1_000_000) {
+        megabytes @ ..1000 => format!("{megabytes} MB"),
+        megabytes => format!("{:.1} GB", megabytes as f64 / 1e3),
     }
 }
 

@@ -49,6 +49,8 @@ mod sparse;
 mod system;
 
 pub use error::Error;
+#[doc(hidden)]
+pub use kernel::interrupt::interruptible;
 pub use method::catalog::Method;
 pub use method::spec::MethodSpec;
 pub use method::step::{Moments, Needs, StepRule};

@@ -1,5 +1,6 @@
 //! Calls back into Python from a run that has released the GIL.
 
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -27,7 +28,10 @@ impl Bridge {
         py: Python,
         work: impl FnOnce() -> PyResult<T> + Send,
     ) -> PyResult<T> {
-        let result = py.detach(|| catch_unwind(AssertUnwindSafe(work)));
+        let (bridge, polled) = (self.clone(), RefCell::new(Instant::now()));
+        let poll = move || bridge.poll(&mut polled.borrow_mut()).is_break();
+        let result =
+            py.detach(|| spgrad::interruptible(poll, || catch_unwind(AssertUnwindSafe(work))));
         let raised = self.exception().take();
         match (raised, result) {
             (Some(exception), _) => Err(exception),
@@ -98,7 +102,9 @@ pub fn invalid(cause: impl ToString) -> PyErr {
 
 pub fn exception(error: spgrad::Error) -> PyErr {
     match error {
-        spgrad::Error::FactorTooLarge { .. } => PyMemoryError::new_err(error.to_string()),
+        spgrad::Error::FactorTooLarge { .. } | spgrad::Error::OutOfMemory { .. } => {
+            PyMemoryError::new_err(error.to_string())
+        }
         spgrad::Error::NotSymmetric { .. } => NotSymmetric::new_err(error.to_string()),
         _ => invalid(error),
     }

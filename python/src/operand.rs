@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::Arc;
 
 use numpy::PyReadonlyArray1;
-use pyo3::exceptions::PyRuntimeError;
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError};
 use pyo3::prelude::*;
 use spgrad::operator::{Csr, Index, from_fn};
 use spgrad::{LinearOperator, Matrix};
@@ -59,12 +59,19 @@ impl Operand<'_> {
 impl<'a> View<'a> {
     /// The operator over the caller's arrays. No Python code of the caller's may run while it lives.
     pub fn borrowed(self, threads: usize) -> PyResult<Operator<'a>> {
-        self.operator(threads, |csr| Box::new(csr))
+        self.operator(threads, |csr| Ok(Box::new(csr)))
     }
 
     /// The operator over a copy of the arrays.
     pub fn owned(self, threads: usize) -> PyResult<Operator<'static>> {
-        self.operator(threads, |csr| Box::new(csr.into_owned()))
+        let entries = match self {
+            Self::Narrow(.., values) | Self::Wide(.., values) => values.len(),
+            Self::Function(_) => 0,
+        };
+        self.operator(threads, |csr| {
+            check_room(csr.dim(), entries)?;
+            Ok(Box::new(csr.into_owned()))
+        })
     }
 
     /// As [`owned`](Self::owned), with a handle on the copy, which a `Csr` would not give back.
@@ -80,7 +87,7 @@ impl<'a> View<'a> {
     fn operator<'o>(
         self,
         threads: usize,
-        keep: impl FnOnce(Csr<'a>) -> Operator<'o>,
+        keep: impl FnOnce(Csr<'a>) -> PyResult<Operator<'o>>,
     ) -> PyResult<Operator<'o>> {
         let csr = match self {
             Self::Narrow(offsets, columns, values) => {
@@ -91,7 +98,7 @@ impl<'a> View<'a> {
             }
             Self::Function(operator) => return Ok(operator),
         };
-        csr.map(keep).map_err(exception)
+        keep(csr.map_err(exception)?)
     }
 }
 
@@ -104,6 +111,7 @@ fn copy<I: Index + Into<i64>>(
 ) -> PyResult<Matrix> {
     let checked = pool(threads, values.len())?.install(|| Csr::new(offsets, columns, values));
     let dim = checked.map_err(exception)?.dim();
+    check_room(dim, values.len())?;
     let offsets = offsets.iter().map(|&offset| offset.into() as usize).collect();
     let columns = columns.iter().map(|&column| column.into() as u32).collect();
     let (mut offsets, mut columns, mut values) =
@@ -126,6 +134,18 @@ fn copy<I: Index + Into<i64>>(
     columns.truncate(kept);
     values.truncate(kept);
     Matrix::try_new((dim, dim), offsets, columns, values).map_err(|fault| invalid(fault.3))
+}
+
+/// Refuses a copy of the matrix whose allocation would abort the interpreter.
+fn check_room(rows: usize, entries: usize) -> PyResult<()> {
+    let bytes = 8 * rows + 12 * entries;
+    std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes + bytes / 16).map_err(|_| {
+        PyMemoryError::new_err(format!(
+            "a copy of the matrix needs another {} MB of memory, more than can be had; free some \
+             or raise the limit",
+            bytes.div_ceil(1_000_000)
+        ))
+    })
 }
 
 /// Stands in for rayon's global pool, which ignores `threads` and hangs in a forked process.

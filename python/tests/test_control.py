@@ -137,6 +137,49 @@ except KeyboardInterrupt:
 
 
 @posix_only
+def test_signals_are_handled_during_a_factorisation() -> None:
+    # Python alone would run the handler once, when the native call has returned.
+    script = """
+import collections, signal
+calls = collections.Counter()
+def handler(_, frame):
+    calls[frame.f_code, frame.f_lasti] += 1
+    if frame.f_code.co_name == "__init__" and calls[frame.f_code, frame.f_lasti] == 3:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        raise KeyboardInterrupt
+line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50))
+a = sp.kronsum(poisson(50), line, format="csr")
+signal.signal(signal.SIGALRM, handler)
+signal.setitimer(signal.ITIMER_REAL, 0.05, 0.05)
+try:
+    spgrad.Solver(a, "cholesky", threads=1)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    assert run_script(script) == "interrupted\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_lack_of_memory_raises_memory_error(monkeypatch: pytest.MonkeyPatch) -> None:
+    # Otherwise freed arrays would stay in glibc's heap, and add to the room.
+    monkeypatch.setenv("MALLOC_MMAP_THRESHOLD_", "65536")
+    script = """
+import resource
+a = poisson(700)
+used = int(open("/proc/self/status").read().split("VmData:")[1].split()[0]) << 10
+for megabytes in range(10, 130, 15):
+    resource.setrlimit(resource.RLIMIT_DATA, (used + (megabytes << 20), resource.RLIM_INFINITY))
+    for precond in ["ic", "amg", "cholesky"]:
+        try:
+            spgrad.Solver(a, precond=precond)
+        except MemoryError as error:
+            print(error)
+"""
+    said = run_script(script)
+    assert all(f"{what} needs" in said for what in ["the matrix", "ic", "amg", "Cholesky factor"])
+
+
+@posix_only
 def test_a_forked_process_can_solve() -> None:
     script = """
 import signal

@@ -13,7 +13,7 @@ use crate::kernel::csr_arrays::CsrArrays;
 use crate::operator::coupling::{Coupling, Halo};
 use crate::operator::csr::{check_arrays, convert};
 use crate::operator::internals::Internals;
-use crate::operator::{Csr, Index, LinearOperator, wrapper};
+use crate::operator::{Csr, Index, LinearOperator, communicator, wrapper};
 
 /// This rank's rows of a symmetric matrix.
 ///
@@ -44,11 +44,9 @@ impl Matrix {
     ) -> Result<Self, Error> {
         let group = Group::new(communicator);
         let cuts = Cuts::of_heights(&group, offsets.len().saturating_sub(1));
-        let rows = CsrArrays {
-            offsets: convert(offsets),
-            columns: convert(columns),
-            values: values.into(),
-        };
+        let indices = convert(offsets).and_then(|offsets| Ok((offsets, convert(columns)?)));
+        let (offsets, columns) = <dyn communicator::Communicator>::agree(&group, indices)?;
+        let rows = CsrArrays { offsets, columns, values: values.into() };
         Self::from_rows(group, cuts, rows)
     }
 

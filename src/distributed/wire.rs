@@ -36,6 +36,8 @@ pub(super) fn encode(error: &Error) -> String {
         Error::NotFinite { what, row } => fields!["finite", what, row],
         Error::WrongLength { what, expected, found } => fields!["length", what, expected, found],
         Error::FactorTooLarge { bytes } => fields!["factor", bytes],
+        Error::OutOfMemory { what, bytes } => fields!["memory", what, bytes],
+        Error::Interrupted => fields!["interrupted", ""],
         Error::InvalidMatrix(cause) => fields!["matrix", cause],
         Error::Io(error) => {
             let kind = KINDS.iter().position(|&kind| kind == error.kind()).unwrap_or(0);
@@ -67,6 +69,10 @@ pub(super) fn decode(text: &str) -> Error {
             found: number(found),
         },
         ("factor", [bytes]) => Error::FactorTooLarge { bytes: number(bytes) },
+        ("memory", [what, bytes]) => {
+            Error::OutOfMemory { what: intern(what), bytes: number(bytes) }
+        }
+        ("interrupted", _) => Error::Interrupted,
         ("matrix", _) => Error::InvalidMatrix(rest.into()),
         ("file", [kind, file, line, message]) => {
             let kind = KINDS[number::<usize>(kind)];
@@ -103,6 +109,8 @@ mod tests {
             Error::NotFinite { what: "b", row: 4 },
             Error::WrongLength { what: "the starting x", expected: 5, found: 0 },
             Error::FactorTooLarge { bytes: 1 << 40 },
+            Error::OutOfMemory { what: "amg", bytes: 7 },
+            Error::Interrupted,
             Error::InvalidMatrix("a\0b".into()),
             Error::InvalidOption("rtol".into()),
             io::read_matrix("no such file").unwrap_err().into(),

@@ -2,6 +2,7 @@
 //!
 //! How it is cut up follows from the front's shape alone, so the number of threads changes no bit.
 
+use std::collections::BTreeSet;
 use std::mem::MaybeUninit;
 
 use faer::dyn_stack::MemStack;
@@ -11,9 +12,11 @@ use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, Par};
 
-use super::trapezoid::{STRIP, Strip};
+use super::halt::Halt;
+use super::trapezoid::{STRIP, Strip, Trapezoid};
 use crate::kernel::pack::{Pack, one_pack_at_a_time};
 use crate::kernel::parallel;
+use crate::kernel::room::{Need, address_space_is_limited};
 use crate::kernel::simd::vectorized;
 
 /// Below this many multiplications, or so, plain loops beat the calls into faer. A small matrix
@@ -22,42 +25,65 @@ const SMALL: usize = 300_000;
 /// Rows of a triangular solve that are worth handing to another thread.
 const PIECE: usize = 192;
 
+pub(super) fn is_small(Trapezoid { height, width }: Trapezoid) -> bool {
+    width <= STRIP && height.saturating_mul(height * width) < SMALL
+}
+
+/// faer reserves twice the machine's last-level cache for each thread, and touches little of it.
+pub(super) fn packing_buffers(threads: usize) -> Need {
+    /// Ample for the size that faer assumes where it finds no such cache.
+    const LEAST: usize = 8 << 20;
+    if !address_space_is_limited() {
+        return Need::default();
+    }
+    let cache_of = |cpu: usize| {
+        let folder = format!("/sys/devices/system/cpu/cpu{cpu}/cache/index3");
+        let read = |file| std::fs::read_to_string(format!("{folder}/{file}")).ok();
+        let kib: usize = read("size")?.trim().strip_suffix('K')?.parse().ok()?;
+        Some((read("shared_cpu_list")?, kib << 10))
+    };
+    let caches: BTreeSet<_> = (0..).map_while(cache_of).collect();
+    Need::untouched(2 * threads, caches.iter().map(|cache| cache.1).sum::<usize>().max(LEAST))
+}
+
 /// Turns a front's `panel` into columns of L, and overwrites the `update` for the rows below.
 ///
-/// The front is the panel plus what `add_children` adds. `None` if a pivot is not positive.
+/// The front is the panel plus what `add_children` adds. `None` if a pivot is not positive, or on
+/// a `halt`.
 pub(super) fn eliminate<'a>(
     panel: &mut [Strip<'a>],
     update: &mut [Strip<'a>],
     add_children: impl Fn(&mut Strip) + Sync,
+    halt: &Halt,
 ) -> Option<()> {
     if let [only] = panel
-        && only.values.len() * only.height < SMALL
+        && is_small(Trapezoid { height: only.height, width: only.columns.len() })
     {
         add_children(only);
         eliminate_small(only, update)?;
         update.iter_mut().for_each(add_children);
         return Some(());
     }
-    for_each(panel, &add_children);
+    for_each(panel, halt, &add_children)?;
     for k in 0..panel.len() {
         let (done, later) = panel[k..].split_first_mut()?;
         factor(done.matrix())?;
-        for_each(later, |strip| subtract(done, strip, Accum::Add));
+        for_each(later, halt, |strip| subtract(done, strip, Accum::Add))?;
     }
-    for_each(update, |strip| {
+    for_each(update, halt, |strip| {
         for (k, done) in panel.iter().enumerate() {
             subtract(done, strip, if k == 0 { Accum::Replace } else { Accum::Add });
         }
         add_children(strip);
-    });
-    Some(())
+    })
 }
 
-fn for_each(strips: &mut [Strip], work: impl Fn(&mut Strip) + Sync) {
+fn for_each(strips: &mut [Strip], halt: &Halt, work: impl Fn(&mut Strip) + Sync) -> Option<()> {
+    let work = |strip: &mut Strip| halt.poll().map(|()| work(strip));
     match strips {
-        [] => {}
+        [] => Some(()),
         [only] => work(only),
-        _ => _ = parallel::map(strips, work),
+        _ => parallel::map(strips, work).into_iter().collect(),
     }
 }
 

@@ -5,9 +5,8 @@
 
 use std::ops::Range;
 
-use super::room::check_room;
-use crate::error::Error;
 use crate::kernel::memory;
+use crate::kernel::room::{self, Need, Shortage};
 use crate::sparse::Permutation;
 use crate::sparse::Rows;
 
@@ -34,8 +33,9 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    pub(super) fn new(a: &impl Rows, order: &Permutation) -> Result<Self, Error> {
+    pub(super) fn new(a: &impl Rows, order: &Permutation) -> Result<Self, Shortage> {
         let n = a.height();
+        (Need::of(n, size_of::<Run>() + 8) + Need::untouched(a.nnz() + 4 * n, 4)).check()?;
         let mut pattern = Self {
             runs: memory::with_capacity(n),
             lists: memory::with_capacity(a.nnz() + 4 * n),
@@ -49,7 +49,7 @@ impl Pattern {
             // The ordering has vouched for the factor's size, but not for its densest rows.
             if pattern.len > approved {
                 approved = 2 * pattern.len;
-                check_room(pattern.len as f64)?;
+                Need::of(pattern.len, 8).check()?;
             }
             if k > 0 && listed_by[k as usize] != chain {
                 pattern.close(first..k, start..pattern.len, &mut waiting);
@@ -58,7 +58,7 @@ impl Pattern {
             let known = pattern.len;
             let mut is_new =
                 |i: u32| (std::mem::replace(&mut listed_by[i as usize], chain) != chain) & (i > k);
-            let (lists, mut len) = (pattern.room_for(n - k as usize), known);
+            let (lists, mut len) = (pattern.room_for(n - k as usize)?, known);
             a.visit_in_order(
                 &order.old_of_new,
                 k as usize,
@@ -73,11 +73,11 @@ impl Pattern {
             let mut child = waiting[k as usize];
             while let Some(run) = pattern.runs.get(child as usize) {
                 child = run.sibling;
-                pattern.copy(run.list.clone(), &mut is_new);
+                pattern.copy(run.list.clone(), &mut is_new)?;
             }
             // A column with new rows starts a run, which inherits the rows of the one before.
             if first < k && pattern.len > known {
-                pattern.copy(start..known, |i| i > k);
+                pattern.copy(start..known, |i| i > k)?;
                 pattern.close(first..k, start..known, &mut waiting);
                 (first, start) = (k, known);
             }
@@ -88,23 +88,31 @@ impl Pattern {
         Ok(pattern)
     }
 
-    fn room_for(&mut self, more: usize) -> &mut [u32] {
+    #[inline(always)]
+    fn room_for(&mut self, more: usize) -> Result<&mut [u32], Shortage> {
         if self.lists.len() < self.len + more {
-            self.lists.resize(self.len + more + 4096, 0);
+            let growth = self.len + more + 4096 - self.lists.len();
+            room::reserve(&mut self.lists, growth)?;
+            self.lists.resize(self.lists.len() + growth, 0);
         }
-        &mut self.lists
+        Ok(&mut self.lists)
     }
 
     /// Appends those of an earlier list's rows that are wanted.
     #[inline(always)]
-    fn copy(&mut self, list: Range<usize>, mut wanted: impl FnMut(u32) -> bool) {
+    fn copy(
+        &mut self,
+        list: Range<usize>,
+        mut wanted: impl FnMut(u32) -> bool,
+    ) -> Result<(), Shortage> {
         let (len, mut added) = (self.len, 0);
-        let (earlier, free) = self.room_for(list.len()).split_at_mut(len);
+        let (earlier, free) = self.room_for(list.len())?.split_at_mut(len);
         for &i in &earlier[list] {
             free[added] = i;
             added += usize::from(wanted(i));
         }
         self.len += added;
+        Ok(())
     }
 
     fn close(&mut self, columns: Range<u32>, list: Range<usize>, waiting: &mut [u32]) {

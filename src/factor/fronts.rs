@@ -5,27 +5,66 @@
 //! the threads then share each of the large fronts above them.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError, RwLock};
 
 use super::dense;
+use super::halt::{Halt, too_large};
 use super::symbolic::Symbolic;
 use super::trapezoid::{Strip, Trapezoid};
+use crate::error::Error;
 use crate::kernel::pack::{Pack, one_pack_at_a_time};
+use crate::kernel::room::{Need, Shortage};
 use crate::kernel::simd::vectorized;
 use crate::kernel::{memory, parallel, team};
 use crate::sparse::Rows;
 
 /// Less [work](Symbolic::work) than this is not worth waking threads for.
 const SHARED_FROM: f64 = 2e6;
+/// The work between two looks at whether to stop.
+const POLL_EVERY: f64 = 1e6;
 
 /// The panels of L for a matrix with this `diagonal`, unless a pivot is not positive.
-pub(super) fn factorize(a: &impl Rows, symbolic: &Symbolic, diagonal: f64) -> Option<Vec<f64>> {
-    let mut values = memory::zeroed(symbolic.entries);
+pub(super) fn factorize(
+    a: &impl Rows,
+    symbolic: &Symbolic,
+    diagonal: f64,
+) -> Result<Option<Vec<f64>>, Error> {
     let threads = if symbolic.work < SHARED_FROM { 1 } else { team::threads() };
+    let halt = Halt::default();
+    let values = if threads > 1 && need(symbolic, threads).check().is_ok() {
+        factorize_on(threads, a, symbolic, diagonal, &halt)
+    } else {
+        need(symbolic, 1).check().map_err(too_large)?;
+        team::alone(|| factorize_on(1, a, symbolic, diagonal, &halt))
+    };
+    halt.or(values)
+}
+
+/// The factor, the updates on their way, and what each thread keeps for itself.
+fn need(symbolic: &Symbolic, threads: usize) -> Need {
+    // The spare arrays hold about as much again. On solid meshes, subtrees that run side by side
+    // add half as much for each doubling of the threads beyond two.
+    let halves = 4 + (threads / 2).max(1).ilog2() as usize;
+    let updates = Need::of(symbolic.peak_of_updates() / 2, 8 * halves);
+    let places = Need::of(symbolic.order.old_of_new.len(), 4 * threads);
+    let uses_faer = symbolic.nodes.iter().any(|node| !dense::is_small(node.panel()));
+    let packing = if uses_faer { dense::packing_buffers(threads) } else { Need::default() };
+    Need::of(symbolic.entries, 8) + updates + places + packing
+}
+
+fn factorize_on(
+    threads: usize,
+    a: &impl Rows,
+    symbolic: &Symbolic,
+    diagonal: f64,
+    halt: &Halt,
+) -> Option<Vec<f64>> {
+    let mut values = memory::zeroed(symbolic.entries);
     let new_worker = || Worker {
         a,
         symbolic,
         diagonal,
+        halt,
         place_of: memory::zeroed(a.height()),
         updates: Vec::new(),
         spare: Spare::default(),
@@ -46,11 +85,18 @@ pub(super) fn factorize(a: &impl Rows, symbolic: &Symbolic, diagonal: f64) -> Op
     let queue = Mutex::new(queue);
     let largest = || queue.lock().unwrap_or_else(PoisonError::into_inner).pop();
     team::expect_long_tasks();
+    let (caller, busy) = (std::thread::current().id(), RwLock::new(()));
     let workers = parallel::map(0..threads, |_| {
-        let mut worker = new_worker();
+        let (mut worker, at_work) = (new_worker(), busy.read());
         while let Some(Job { stretch, panels, updates }) = largest() {
             worker.eliminate(stretch.nodes.clone(), panels)?;
             updates.append(&mut worker.updates);
+        }
+        drop(at_work);
+        // Only the caller can see an interrupt, so it keeps looking while the others finish.
+        while std::thread::current().id() == caller && busy.try_write().is_err() {
+            halt.poll()?;
+            std::thread::yield_now();
         }
         Some(worker)
     });
@@ -125,11 +171,17 @@ impl Spare {
     const KEPT: usize = 12;
 
     /// At least `len` arbitrary values.
-    fn take(&mut self, len: usize) -> Vec<f64> {
-        match self.0.iter().position(|array| (len..=4 * len + 4096).contains(&array.len())) {
-            Some(fitting) => self.0.remove(fitting),
-            None => memory::zeroed(len + len / 8),
+    fn take(&mut self, len: usize) -> Result<Vec<f64>, Shortage> {
+        let fits = |array: &Vec<f64>| (len..=4 * len + 4096).contains(&array.len());
+        if let Some(fitting) = self.0.iter().position(fits) {
+            return Ok(self.0.remove(fitting));
         }
+        let ample = len + len / 8;
+        if Need::of(ample, 8).check().is_err() {
+            self.0.clear();
+            Need::of(ample, 8).check()?;
+        }
+        Ok(memory::zeroed(ample))
     }
 
     fn give(&mut self, array: Vec<f64>) {
@@ -144,6 +196,7 @@ struct Worker<'a, A> {
     a: &'a A,
     symbolic: &'a Symbolic,
     diagonal: f64,
+    halt: &'a Halt,
     /// Each row's place in the present front, or 0.
     place_of: Vec<u32>,
     /// Those not yet summed. The next front's children are on top.
@@ -154,8 +207,14 @@ struct Worker<'a, A> {
 impl<A: Rows> Worker<'_, A> {
     fn eliminate(&mut self, nodes: Range<usize>, mut panels: &mut [f64]) -> Option<()> {
         let (below, mut places) = (&self.symbolic.below, Vec::new());
+        let mut unpolled = 0.0;
         for s in nodes {
             let node = &self.symbolic.nodes[s];
+            unpolled += node.work();
+            if unpolled >= POLL_EVERY {
+                self.halt.poll()?;
+                unpolled = 0.0;
+            }
             let panel = panels.split_off_mut(..node.values().len())?;
             self.load(s, panel);
 
@@ -174,12 +233,13 @@ impl<A: Rows> Worker<'_, A> {
                     extend_add(&child.values, own, strip);
                 }
             };
-            let mut values = self.spare.take(node.update().len());
+            let mut values =
+                self.halt.on(self.spare.take(node.update().len()).map_err(too_large))?;
             let mut strips: Vec<_> = node.panel().strips(0, panel).collect();
             let in_panel = strips.len();
             strips.extend(node.update().strips(node.panel().width, &mut values));
             let (panel, update) = strips.split_at_mut(in_panel);
-            dense::eliminate(panel, update, add_children)?;
+            dense::eliminate(panel, update, add_children, self.halt)?;
 
             self.updates.drain(first_child..).for_each(|child| self.spare.give(child.values));
             match node.update().width {

@@ -6,9 +6,9 @@
 mod dense;
 mod elimination;
 mod fronts;
+mod halt;
 mod numeric;
 pub(crate) mod ordering;
-mod room;
 mod substitution;
 mod symbolic;
 #[cfg(test)]

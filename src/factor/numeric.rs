@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::room::check_room;
+use super::halt::too_large;
 use super::symbolic::Symbolic;
 use super::{fronts, substitution};
 use crate::error::Error;
 use crate::kernel::memory;
+use crate::kernel::room::Need;
 use crate::sparse::Rows;
 
 pub(crate) struct Numeric {
@@ -25,14 +26,10 @@ impl Numeric {
         diagonal: f64,
     ) -> Result<Option<Self>, Error> {
         let tallest = symbolic.nodes.iter().map(|node| node.panel().height).max().unwrap_or(0);
-        // A front and its children's updates are in memory together.
-        check_room(symbolic.entries as f64 + (tallest as f64).powi(2))?;
-        Ok(fronts::factorize(a, symbolic, diagonal).map(|values| Self {
-            symbolic: Arc::clone(symbolic),
-            values,
-            permuted: memory::zeroed(a.height()),
-            front: vec![0.0; tallest],
-        }))
+        Need::of(a.height() + tallest, 8).check().map_err(too_large)?;
+        let (permuted, front) = (memory::zeroed(a.height()), vec![0.0; tallest]);
+        let factor = |values| Self { symbolic: Arc::clone(symbolic), values, permuted, front };
+        Ok(fronts::factorize(a, symbolic, diagonal)?.map(factor))
     }
 
     /// Overwrites `x` with A⁻¹b.

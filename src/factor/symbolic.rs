@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::elimination::Pattern;
+use super::halt::too_large;
 use super::trapezoid::{STRIP, Trapezoid};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory;
+use crate::kernel::room::Need;
 use crate::sparse::Permutation;
 use crate::sparse::Rows;
 
@@ -89,10 +91,14 @@ impl Symbolic {
     /// Follows `order`, or another with the same fill.
     pub(crate) fn new(a: &impl Rows, order: Vec<u32>) -> Result<Self, Error> {
         let given = Permutation::new(order);
-        let pattern = Pattern::new(a, &given)?;
+        let pattern = Pattern::new(a, &given).map_err(too_large)?;
+        let vertices = Need::of(pattern.runs.len(), size_of::<Vertex>());
+        (vertices + Need::of(a.height(), 4)).check().map_err(too_large)?;
         let (mut tree, longest) = (elimination_tree(&pattern, a.height()), a.longest_sparse());
         chain_siblings(&mut tree, &pattern, |k| a.length(given.old_of_new[k] as usize) > longest);
         let count = amalgamate(&mut tree);
+        let supernodes = Need::of(count, size_of::<Supernode>() + 8);
+        (supernodes + Need::of(a.height(), 4)).check().map_err(too_large)?;
 
         // Parents come first and take the last places, which leaves each subtree in one piece.
         let (mut nodes, mut tops) = (vec![Supernode::default(); count], vec![0; count]);
@@ -124,15 +130,31 @@ impl Symbolic {
             (entries, work, rows) =
                 (node.values().end, work + node.work(), rows + node.shape.below as usize);
         }
-        let below = CsrArrays::build(count, [rows, 8 * rows], || {
+        (CsrArrays::<()>::need(count, rows) + Need::of(a.height(), 4))
+            .check()
+            .map_err(too_large)?;
+        let below = CsrArrays::try_build(count, [rows, 8 * rows], || {
             |s: usize, row: &mut Vec<(u32, ())>| {
                 row.extend(pattern.below(&pattern.runs[tops[s]]).map(|k| (places[k as usize], ())));
                 row.sort_unstable();
             }
-        });
+        })
+        .map_err(too_large)?;
         let mut order = given.new_of_old;
         places.iter().zip(given.old_of_new).for_each(|(&place, row)| order[place as usize] = row);
         Ok(Self { order: Permutation::new(order), nodes, below, entries, work })
+    }
+
+    /// The most entries that updates hold at one time, if the supernodes are factored in order.
+    pub(super) fn peak_of_updates(&self) -> usize {
+        let (mut waiting, mut held, mut peak) = (Vec::new(), 0, 0);
+        for node in &self.nodes {
+            held += node.update().len();
+            peak = peak.max(held);
+            held -= waiting.drain(waiting.len() - node.children as usize..).sum::<usize>();
+            waiting.extend(Some(node.update().len()).filter(|&len| len > 0));
+        }
+        peak
     }
 
     /// The rows of a supernode's front.
@@ -157,15 +179,15 @@ fn elimination_tree(pattern: &Pattern, n: usize) -> Vec<Vertex> {
 }
 
 /// A dense column can have a child for each of its entries, whose updates would all wait for it.
-/// Those that update the whole of its front have the same rows, so each can hand on to the next.
+/// Those that have all of its rows are alike, so each can hand its update on to the next.
 fn chain_siblings(tree: &mut [Vertex], pattern: &Pattern, is_dense: impl Fn(usize) -> bool) {
     let mut last_child = BTreeMap::new();
-    for v in 0..tree.len() {
-        let Vertex { parent: Some(parent), shape, .. } = tree[v] else { continue };
-        let Shape { width, below } = tree[parent as usize].shape;
-        if shape.below == width + below
-            && is_dense(pattern.runs[parent as usize].columns.start as usize)
-            && let Some(sibling) = last_child.insert(parent, v)
+    for (v, run) in pattern.runs.iter().enumerate() {
+        let (Some(column), Some(parent)) = (run.next_column, tree[v].parent) else { continue };
+        let parent = &pattern.runs[parent as usize];
+        if run.below == parent.columns.end - column + parent.below
+            && is_dense(column as usize)
+            && let Some(sibling) = last_child.insert(column, v)
         {
             tree[sibling].parent = Some(v as u32);
         }

@@ -1,13 +1,14 @@
 use fastrand::Rng;
 
 use super::{Symbolic, ordering};
+use crate::kernel::room::Shortage;
 use crate::sparse::Permutation;
 use crate::sparse::tests::symmetric;
-use crate::{LinearOperator, Matrix};
+use crate::{Error, LinearOperator, Matrix};
 
 /// The entries below the factor's diagonal, by eliminating on a dense pattern.
 fn entries_after_ordering(a: &Matrix) -> usize {
-    let order = ordering::minimum_fill(&a.entries().unwrap().unwrap().rows, |_| true).unwrap();
+    let order = ordering::minimum_fill(&a.entries().unwrap().unwrap().rows, |_| Ok(())).unwrap();
     let (n, place) = (a.rows(), Permutation::new(order.clone()).new_of_old);
     assert!(order.len() == n && (0..n).all(|i| order[place[i] as usize] as usize == i));
     let mut filled = vec![vec![false; n]; n];
@@ -37,10 +38,13 @@ fn the_ordering_gives_up_on_a_factor_that_cannot_fit() {
     let grid = crate::gallery::poisson(&[9, 9, 9]).unwrap();
     let entries = (entries_after_ordering(&grid) + grid.rows()) as f64;
     let within = |limit: f64| {
-        ordering::minimum_fill(&grid.entries().unwrap().unwrap().rows, |least| least <= limit)
+        let fits = |least| if least <= limit { Ok(()) } else { Err(Shortage(least as u64)) };
+        ordering::minimum_fill(&grid.entries().unwrap().unwrap().rows, fits)
     };
     assert!(within(entries).is_ok());
-    assert!(within(entries / 2.0).is_err_and(|least| least <= entries));
+    assert!(
+        matches!(within(entries / 2.0), Err(Error::FactorTooLarge { bytes }) if bytes as f64 <= entries)
+    );
 }
 
 #[test]

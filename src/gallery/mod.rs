@@ -7,6 +7,7 @@
 //! # Ok::<(), spgrad::Error>(())
 //! ```
 
+use crate::kernel::room::Need;
 use crate::operator::{GridLaplacian, LinearOperator};
 use crate::{Error, Matrix};
 
@@ -92,7 +93,7 @@ fn check_room(n: usize, nnz: u64) -> Result<usize, Error> {
     // The small allocations that follow must not fail either.
     const HEADROOM: u64 = 32 << 20;
     let bytes = 12 * nnz + 24 * n as u64;
-    if crate::kernel::memory::has_room_for(bytes + HEADROOM) {
+    if usize::try_from(bytes + HEADROOM).is_ok_and(|bytes| Need::of(bytes, 1).check().is_ok()) {
         return Ok(nnz as usize);
     }
     Err(Error::InvalidOption(format!(

@@ -1,10 +1,12 @@
 //! Rows of (column, value) pairs in three flat arrays, and their parallel construction.
 
+use std::alloc::{Layout, handle_alloc_error};
 use std::borrow::Cow;
 use std::ops::Range;
 
 use bytemuck::Zeroable;
 
+use super::room::{self, Need, Shortage};
 use super::{memory, parallel};
 
 #[derive(Clone, Debug)]
@@ -15,14 +17,32 @@ pub(crate) struct CsrArrays<'a, V: Clone = f64> {
 }
 
 impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'static, V> {
+    /// What building takes, if there are as many `entries` as expected.
+    pub(crate) fn need(height: usize, entries: usize) -> Need {
+        // The pieces and the whole, each with a quarter to spare.
+        let entry = size_of::<u32>() + size_of::<V>();
+        Need::of(height, 8) + Need::of(entries, 2 * entry) + Need::untouched(entries / 2, entry)
+    }
+
+    /// [`try_build`](Self::try_build) that aborts if memory runs out, as a `Vec` does.
+    pub(crate) fn build<F: FnMut(usize, &mut Vec<(u32, V)>)>(
+        height: usize,
+        sizes: [usize; 2],
+        worker: impl Fn() -> F + Sync,
+    ) -> Self {
+        Self::try_build(height, sizes, worker)
+            .unwrap_or_else(|_| handle_alloc_error(Layout::new::<(u32, V)>()))
+    }
+
     /// Builds `height` rows in parallel, expecting about `entries` entries for `work` steps.
     ///
     /// Each task calls `worker()` for a closure that pushes row `i`'s entries onto an empty list.
-    pub(crate) fn build<F: FnMut(usize, &mut Vec<(u32, V)>)>(
+    /// The caller checks the [`need`](Self::need), and this any growth beyond it.
+    pub(crate) fn try_build<F: FnMut(usize, &mut Vec<(u32, V)>)>(
         height: usize,
         [entries, work]: [usize; 2],
         worker: impl Fn() -> F + Sync,
-    ) -> Self {
+    ) -> Result<Self, Shortage> {
         let mut offsets = memory::zeroed(height + 1);
         let shares = parallel::shares(height, work);
         let ends = parallel::split(&mut offsets[1..], shares.iter().map(Range::len));
@@ -35,22 +55,24 @@ impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'static, V> {
             for (i, end) in rows.zip(ends) {
                 row.clear();
                 fill(i, &mut row);
+                room::reserve(&mut columns, row.len())?;
+                room::reserve(&mut values, row.len())?;
                 columns.extend(row.iter().map(|entry| entry.0));
                 values.extend(row.iter().map(|entry| entry.1));
                 *end = columns.len();
             }
-            (columns, values)
+            Ok((columns, values))
         });
         for rows in &shares[1..] {
             let before = offsets[rows.start];
             offsets[rows.start + 1..=rows.end].iter_mut().for_each(|end| *end += before);
         }
-        let (columns, values) = pieces.into_iter().unzip();
+        let (columns, values) = pieces.into_iter().collect::<Result<_, Shortage>>()?;
         let (columns, values) = match shares.len() {
             1 => (concatenate(columns), concatenate(values)),
             _ => parallel::join(|| concatenate(columns), || concatenate(values)),
         };
-        Self { offsets: offsets.into(), columns: columns.into(), values: values.into() }
+        Ok(Self { offsets: offsets.into(), columns: columns?.into(), values: values?.into() })
     }
 }
 
@@ -180,10 +202,12 @@ impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'_, V> {
     }
 }
 
-fn concatenate<T: Copy>(pieces: Vec<Vec<T>>) -> Vec<T> {
-    let join = |mut whole: Vec<T>, piece: Vec<T>| {
+fn concatenate<T: Copy>(pieces: Vec<Vec<T>>) -> Result<Vec<T>, Shortage> {
+    let mut pieces = pieces.into_iter();
+    let mut whole = pieces.next().unwrap_or_default();
+    for piece in pieces {
+        room::reserve(&mut whole, piece.len())?;
         whole.extend_from_slice(&piece);
-        whole
-    };
-    pieces.into_iter().reduce(join).unwrap_or_default()
+    }
+    Ok(whole)
 }

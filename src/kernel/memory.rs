@@ -21,23 +21,6 @@ pub(crate) fn with_capacity<T>(len: usize) -> Vec<T> {
     values
 }
 
-/// Whether this much more memory can be had. A system that overcommits would grant far more.
-pub(crate) fn has_room_for(bytes: u64) -> bool {
-    const ALWAYS_AVAILABLE: u64 = 64 << 20;
-    let available = || {
-        let mut system = sysinfo::System::new();
-        system.refresh_memory();
-        let limits = system.cgroup_limits();
-        let allowed =
-            limits.map_or(u64::MAX, |limits| limits.total_memory.saturating_sub(limits.rss));
-        // Zero means that the system does not say.
-        Some(system.available_memory()).filter(|&free| free > 0).unwrap_or(u64::MAX).min(allowed)
-    };
-    let reserve =
-        |bytes| std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes).is_ok();
-    bytes <= ALWAYS_AVAILABLE || bytes <= available() && usize::try_from(bytes).is_ok_and(reserve)
-}
-
 /// Page faults would otherwise cost as much as filling the array. A large one gets huge pages,
 /// and a middling one that `will_fill` gets all its pages in one call.
 #[cfg(target_os = "linux")]

@@ -15,6 +15,7 @@ pub(crate) mod step;
 pub(crate) mod stop;
 
 use crate::kernel::memory::Buffer;
+use crate::kernel::room::Need;
 use crate::kernel::vector::axpy;
 use crate::operator::communicator::Communicator;
 use crate::operator::product::Product;
@@ -40,6 +41,18 @@ pub(crate) struct Workspace {
 impl Workspace {
     pub(crate) fn new(len: usize) -> Self {
         Self { len, vectors: Vec::new() }
+    }
+
+    /// What a method may add to the vectors that are there, with one more for a norm's weights.
+    pub(crate) fn need(&self, is_cg: bool, is_preconditioned: bool) -> Need {
+        /// Those of CG without a preconditioner.
+        const USUAL: usize = 4;
+        /// The correction and the longest ladder of a gradient rule.
+        const MOST: usize = 7;
+        let wanted = if is_cg { USUAL + usize::from(is_preconditioned) } else { MOST };
+        let made = self.vectors.len();
+        Need::of(self.len, 8 * USUAL.saturating_sub(made))
+            + Need::untouched(self.len, 8 * (wanted + 1).saturating_sub(made.max(USUAL)))
     }
 
     /// The first `count` vectors, then empty slices.

@@ -1,8 +1,10 @@
 //! Operators made from a closure, a diagonal or another operator.
 
+use super::csr::check_copy;
 use super::internals::Internals;
 use super::{Csr, LinearOperator};
 use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::partition::Partition;
 use crate::kernel::vector::{axpy, combine_two};
 
@@ -116,6 +118,7 @@ impl<A: LinearOperator> LinearOperator for Shifted<A> {
     fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
         let shift = self.shift;
         let Some(a) = self.inner.entries()? else { return Ok(None) };
+        check_copy(CsrArrays::<f64>::need(a.dim(), a.rows.nnz() + a.dim()))?;
         let shifted = Csr::from_rows(a.dim(), a.rows.nnz() + a.dim(), |i, row| {
             row.extend(a.rows.row(i));
             row.push((i as u32, shift));

@@ -10,6 +10,7 @@ use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
+use crate::kernel::room::Need;
 use crate::kernel::simd::vectorized;
 
 pub(super) const MAX_DIM: usize = i32::MAX as usize;
@@ -44,13 +45,21 @@ macro_rules! index {
 index!(u16, i16, u32, i32, u64, i64, usize, isize);
 
 /// Borrows indices of the same width and copies others. One out of range stays out of range.
-pub(crate) fn convert<I: Index, Target: Index + Pod>(indices: &[I]) -> Cow<'_, [Target]> {
+pub(crate) fn convert<I: Index, Target: Index + Pod>(
+    indices: &[I],
+) -> Result<Cow<'_, [Target]>, Error> {
     match bytemuck::try_cast_slice(indices) {
-        Ok(same) if size_of::<I>() == size_of::<Target>() => Cow::Borrowed(same),
-        _ => Cow::Owned(parallel::tabulate(indices.len(), indices.len(), |k| {
-            Target::saturating(indices[k].position())
-        })),
+        Ok(same) if size_of::<I>() == size_of::<Target>() => Ok(Cow::Borrowed(same)),
+        _ => {
+            check_copy(Need::of(indices.len(), size_of::<Target>()))?;
+            let narrow = |k: usize| Target::saturating(indices[k].position());
+            Ok(Cow::Owned(parallel::tabulate(indices.len(), indices.len(), narrow)))
+        }
     }
+}
+
+pub(super) fn check_copy(need: Need) -> Result<(), Error> {
+    need.check().map_err(Error::no_room_for("a copy of the matrix"))
 }
 
 /// A square matrix over your own CSR arrays, with both triangles stored.
@@ -83,7 +92,7 @@ impl<'a> Csr<'a> {
         columns: &'a [Column],
         values: &'a [f64],
     ) -> Result<Self, Error> {
-        Self::checked(convert(offsets), convert(columns), values.into())
+        Self::checked(convert(offsets)?, convert(columns)?, values.into())
     }
 
     /// Copies whatever is borrowed.
@@ -108,6 +117,7 @@ impl<'a> Csr<'a> {
         if scans.iter().all(|&sorted| sorted == Ok(true)) {
             return Ok(Self { rows: a, transposed: false });
         }
+        check_copy(CsrArrays::<f64>::need(dim, nnz))?;
         Ok(Csr::from_rows(dim, nnz, |i, row| row.extend(a.row(i))))
     }
 

@@ -42,11 +42,11 @@ where
             return Err(Error::NotSquare { rows, columns });
         }
         let offsets = match self.proper_indptr() {
-            Cow::Borrowed(offsets) => convert(offsets),
-            Cow::Owned(offsets) => convert(&offsets).into_owned().into(),
+            Cow::Borrowed(offsets) => convert(offsets)?,
+            Cow::Owned(offsets) => convert(&offsets)?.into_owned().into(),
         };
         // A symmetric matrix has the same arrays in CSC as in CSR.
-        let entries = Csr::checked(offsets, convert(self.indices()), self.data().into())?;
+        let entries = Csr::checked(offsets, convert(self.indices())?, self.data().into())?;
         Ok(Some(Csr { transposed: self.is_csc(), ..entries }))
     }
 }

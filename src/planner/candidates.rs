@@ -1,6 +1,7 @@
 //! Every recipe, and which of them should finish soonest.
 
 use crate::error::Error;
+use crate::kernel::room::Need;
 use crate::operator::communicator::Communicator;
 use crate::precond::recipe::{Built, Forecast, Outlook, Recipe};
 use crate::precond::{Precond, PrecondSpec};
@@ -11,6 +12,8 @@ pub(super) struct Candidate {
     pub recipe: Box<dyn Recipe>,
     /// It was built for the automatic choice, or could not be.
     pub tried: bool,
+    /// It would not fit in memory.
+    pub too_large: bool,
     analysed: bool,
 }
 
@@ -19,13 +22,35 @@ impl Candidate {
     pub(super) fn all(named: &PrecondSpec) -> Vec<Self> {
         let candidate = |&precond: &Precond| {
             let spec = if precond == named.precond() { named.clone() } else { precond.into() };
-            Self { recipe: spec.recipe(), spec, tried: false, analysed: false }
+            Self { recipe: spec.recipe(), spec, tried: false, too_large: false, analysed: false }
         };
         Precond::ALL.iter().map(candidate).collect()
     }
 
     pub(super) fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
-        if matrix.structure.rows == 0 { Ok(Built::identity()) } else { self.recipe.build(matrix) }
+        /// Those that a method may add to its own once it has a preconditioner.
+        const VECTORS: usize = 4;
+        let (rows, name) = (matrix.structure.rows, self.spec.precond().name());
+        if rows == 0 {
+            return Ok(Built::identity());
+        }
+        self.recipe.memory(matrix).check().map_err(Error::no_room_for(name))?;
+        let built = self.recipe.build(matrix)?;
+        if built.inverse.is_some() {
+            Need::untouched(rows, 8 * VECTORS)
+                .check()
+                .map_err(Error::no_room_for("the iteration"))?;
+        }
+        Ok(built)
+    }
+
+    /// Takes it out of the running, unless it was only interrupted.
+    fn fail(&mut self, error: Error) -> Result<(), Error> {
+        if matches!(error, Error::Interrupted) {
+            return Err(error);
+        }
+        (self.tried, self.too_large) = (true, error.is_lack_of_memory());
+        Ok(())
     }
 }
 
@@ -39,30 +64,47 @@ pub(super) struct Terms {
     pub extra_steps: f64,
 }
 
-/// The untried candidate that should finish soonest, if that is within the budget.
-///
-/// Each cost is that of the slowest rank, so that all choose alike.
-pub(super) fn cheapest(
+/// Builds the untried candidate that should finish soonest, or the next if that does not fit.
+/// `None` once no candidate is within the budget. The only error is an interrupt.
+pub(super) fn build_cheapest(
     candidates: &mut [Candidate],
     matrix: ScaledMatrix,
     ranks: &dyn Communicator,
+    terms: Terms,
+) -> Result<Option<(Precond, Built<'static>)>, Error> {
+    while let Some(best) = cheapest(candidates, matrix, ranks, terms) {
+        if !best.analysed {
+            // A guess looks promising, so it is worth the count.
+            ranks.agree(best.recipe.analyse(matrix)).or_else(|error| best.fail(error))?;
+            best.analysed = true;
+            continue;
+        }
+        match Built::agreed(best.build(matrix), ranks) {
+            Ok(built) => {
+                best.tried = true;
+                return Ok(Some((best.spec.precond(), built)));
+            }
+            Err(error) => best.fail(error)?,
+        }
+    }
+    Ok(None)
+}
+
+/// Each cost is that of the slowest rank, so that all choose alike.
+fn cheapest<'a>(
+    candidates: &'a mut [Candidate],
+    matrix: ScaledMatrix,
+    ranks: &dyn Communicator,
     Terms { budget, outlook, extra_steps }: Terms,
-) -> Option<Precond> {
+) -> Option<&'a mut Candidate> {
     let cost_and_stake = |Forecast { work, application, risk }| {
         let cost = work + extra_steps * (outlook.iteration + application);
         [cost, cost * risk]
     };
-    loop {
-        let bids = candidates.iter_mut().filter(|candidate| !candidate.tried).map(|candidate| {
-            let forecast = candidate.recipe.forecast(matrix, outlook);
-            (ranks.maxima(forecast.map_or([f64::INFINITY; 2], cost_and_stake)), candidate)
-        });
-        let best = bids.min_by(|([_, a], _), ([_, b], _)| a.total_cmp(b));
-        let (_, best) = best.filter(|([cost, _], _)| *cost < budget)?;
-        if best.analysed {
-            return Some(best.spec.precond());
-        }
-        // A guess looks promising, so it is worth the count.
-        (best.analysed, best.tried) = (true, ranks.any(best.recipe.analyse(matrix).is_err()));
-    }
+    let bids = candidates.iter_mut().filter(|candidate| !candidate.tried).map(|candidate| {
+        let forecast = candidate.recipe.forecast(matrix, outlook);
+        (ranks.maxima(forecast.map_or([f64::INFINITY; 2], cost_and_stake)), candidate)
+    });
+    let best = bids.min_by(|([_, a], _), ([_, b], _)| a.total_cmp(b));
+    best.filter(|([cost, _], _)| *cost < budget).map(|(_, candidate)| candidate)
 }

@@ -1,7 +1,10 @@
 //! What has been chosen and why, which a solver remembers from one solve to the next.
 
-use super::candidates::{Candidate, Terms, cheapest};
+use std::time::Instant;
+
+use super::candidates::{Candidate, Terms, build_cheapest};
 use crate::error::Error;
+use crate::kernel::room::Need;
 use crate::method::catalog::Method;
 use crate::method::spec::MethodSpec;
 use crate::operator::communicator::Communicator;
@@ -42,6 +45,8 @@ pub(crate) struct Planner {
     pub(super) spent_in_this_solve: f64,
     pub(super) gradient: Gradient,
     pub(super) reason: Option<String>,
+    /// When the present solve runs out of time, and a factorisation with it.
+    pub deadline: Option<Instant>,
 }
 
 impl Planner {
@@ -54,6 +59,7 @@ impl Planner {
             spent_in_this_solve: 0.0,
             gradient: Gradient::Untried,
             reason: None,
+            deadline: None,
         }
     }
 
@@ -74,10 +80,18 @@ impl Planner {
             Precond::Auto => Precond::None,
             named => named,
         });
+        let may_start_over = self.reason.is_some() && !self.request.distributed;
         let candidate = &mut self.candidates[precond as usize];
         match entries.and_then(|entries| system.matrix(entries, near_null_space)) {
             _ if system.refutation.is_some() => Ok(Built::identity()),
-            Some(matrix) => candidate.build(matrix),
+            Some(matrix) => match candidate.build(matrix) {
+                // The old values' preconditioner still takes room, so it may fit again later.
+                Err(error) if error.is_lack_of_memory() && may_start_over => {
+                    *self = self.restarted();
+                    self.build(system, entries, near_null_space)
+                }
+                built => built,
+            },
             None => candidate.recipe.build_matrix_free(system).map_err(|lacking| {
                 Error::InvalidOption(format!(
                     "{precond} needs the operator's {lacking}; supply it, or give an approximate matrix as `precond_matrix`"
@@ -101,15 +115,20 @@ impl Planner {
         }
         let approximation = ranks.agree(Approximation::new(matrix, dim, near_null_space))?;
         let matrix = approximation.matrix(near_null_space);
+        let mut chosen = None;
         if precond == Precond::Auto {
             let outlook = Outlook { iteration: 0.0, jacobi_steps: None, is_block: false };
             let terms = Terms { budget: f64::INFINITY, outlook, extra_steps: 0.0 };
-            precond =
-                cheapest(&mut self.candidates, matrix, ranks, terms).unwrap_or(Precond::Jacobi);
+            chosen = build_cheapest(&mut self.candidates, matrix, ranks, terms)?;
+            precond = chosen.as_ref().map_or(Precond::Jacobi, |chosen| chosen.0);
             self.present = Some(precond);
             self.reason = Some("it should cost least on the approximate matrix".into());
         }
-        let built = self.candidates[precond as usize].build(matrix)?;
+        let built = match chosen {
+            Some((_, built)) => built,
+            None => self.candidates[precond as usize].build(matrix)?,
+        };
+        Need::of(dim, 2 * 8).check().map_err(Error::no_room_for("the set-up"))?;
         if built.refuted {
             return Err(Approximation::indefinite());
         }
@@ -157,8 +176,13 @@ impl Planner {
             Some(spec) if self.present == Some(Precond::None) => spec.to_string(),
             Some(spec) => format!("{spec} with {}", self.precond_name()),
         };
+        let too_large = self.candidates.iter().filter(|candidate| candidate.too_large);
+        let too_large: Vec<_> = too_large.map(|candidate| candidate.spec.to_string()).collect();
+        let lack = format!("{} would not fit in memory", too_large.join(" and "));
         let reason = match &self.reason {
-            Some(reason) => reason,
+            Some(reason) if too_large.is_empty() => reason,
+            Some(reason) => &format!("{reason}; {lack}"),
+            None if !too_large.is_empty() => &lack,
             None if self.gradient == Gradient::Running => {
                 "on a large grid it takes several steps in the time of one of cg, and nothing stronger was worth its set-up"
             }

@@ -1,8 +1,9 @@
 //! Decides, during a step of refinement and after a failure, whether something else would do better.
 
-use super::candidates::{Terms, cheapest};
+use super::candidates::{Terms, build_cheapest};
 use super::choice::{Gradient, Planner};
 use super::cost::{self, Trend};
+use crate::kernel::interrupt;
 use crate::method::catalog::Method;
 use crate::operator::LinearOperator;
 use crate::precond::Precond;
@@ -142,13 +143,12 @@ impl<'a> Review<'a> {
             is_block: ranks.is_distributed(),
         };
         let extra_steps = cost::steps_between_blocks(steps, ranks.count());
+        let (terms, deadline) = (Terms { budget, outlook, extra_steps }, self.planner.deadline);
         loop {
-            let precond =
-                cheapest(candidates, matrix, ranks, Terms { budget, outlook, extra_steps })?;
-            let candidate = &mut candidates[precond as usize];
-            candidate.tried = true;
-            let built = Built::agreed(candidate.build(matrix), ranks);
-            if let Some(built) = built.ok().filter(|built| built.worthwhile) {
+            // After an interrupt the method goes on, and its monitor meets the same cause.
+            let build = || build_cheapest(candidates, matrix, ranks, terms);
+            let (precond, built) = interrupt::until(deadline, build).ok()??;
+            if built.worthwhile {
                 return Some(self.adopt(precond, built, reason));
             }
         }

@@ -8,6 +8,7 @@ use super::preconditioner::from_fn;
 use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
 use crate::error::Error;
 use crate::factor::{Numeric, Symbolic, ordering};
+use crate::kernel::room::{Need, Shortage};
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
 
@@ -33,6 +34,9 @@ impl Cholesky {
     /// Analyses a thin band, which costs next to nothing.
     fn examine(&mut self, matrix: ScaledMatrix) -> Result<(), Error> {
         if matches!(self, Self::Unexamined) {
+            // An order and its inverse.
+            let order = Need::of(matrix.structure.rows, 8).check();
+            order.map_err(|Shortage(bytes)| Error::FactorTooLarge { bytes })?;
             *self = match ordering::thin(matrix.entries) {
                 Some(order) => Self::Analysed(analyse_in(order, matrix)?),
                 None => Self::NeedsSearch,

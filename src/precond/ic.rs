@@ -7,11 +7,12 @@
 use std::ops::Range;
 
 use super::preconditioner::Preconditioner;
-use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
+use super::recipe::{Built, Entry, Forecast, Outlook, Recipe, scaled_copy};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
+use crate::kernel::room::{Need, Shortage};
 use crate::kernel::vector::combine;
 use crate::parameter::{Kind, parameter};
 use crate::sparse::Permutation;
@@ -56,8 +57,15 @@ impl Recipe for Ic {
         Some(Forecast { work, application, risk: 1.0 })
     }
 
+    fn memory(&self, matrix: ScaledMatrix) -> Need {
+        let &Structure { rows, entries, .. } = matrix.structure;
+        // The triangle, and the permutation with its search.
+        scaled_copy(matrix) + CsrArrays::<f64>::need(rows, entries / 2) + Need::of(rows, 24)
+    }
+
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
-        let Some((factor, shift)) = Factor::new(&matrix.to_arrays(), self.least_shift) else {
+        let factor = Factor::new(&matrix.to_arrays(), self.least_shift);
+        let Some((factor, shift)) = factor.map_err(Error::no_room_for("ic"))? else {
             return Ok(Built::refuted(None));
         };
         let note = (shift > self.least_shift).then(|| {
@@ -80,22 +88,26 @@ struct Factor {
 
 impl Factor {
     /// The factor and σ, for a unit diagonal. `None` if no shift helps, as when entries overflow.
-    fn new(a: &CsrArrays, least_shift: f64) -> Option<(Self, f64)> {
+    fn new(a: &CsrArrays, least_shift: f64) -> Result<Option<(Self, f64)>, Shortage> {
         let n = a.height();
         let (order, parts) = dissect(a);
-        let lower = CsrArrays::build(n, [a.nnz() / 2, a.nnz()], || {
+        let lower = CsrArrays::try_build(n, [a.nnz() / 2, a.nnz()], || {
             |i, row: &mut Vec<_>| {
                 let renumber = |(j, value)| (order.new_of_old[j as usize], value);
                 let entries = a.row(order.old_of_new[i] as usize).map(renumber);
                 row.extend(entries.filter(|&(j, value)| (j as usize) < i && value != 0.0));
                 row.sort_unstable_by_key(|entry| entry.0);
             }
-        });
+        })?;
+        // L's values in both precisions, the pivots and a work vector.
+        (Need::of(lower.nnz(), 12) + Need::of(n, 16)).check()?;
         let shifts =
             std::iter::successors(Some(least_shift), |shift| Some(FIRST_SHIFT.max(3.0 * shift)));
-        let (shift, (values, inverse_pivots)) = shifts
-            .take(ATTEMPTS)
-            .find_map(|shift| Some((shift, factorize(&lower, &parts, shift)?)))?;
+        let attempt = |shift| Some((shift, factorize(&lower, &parts, shift)?));
+        let Some((shift, (values, inverse_pivots))) = shifts.take(ATTEMPTS).find_map(attempt)
+        else {
+            return Ok(None);
+        };
         let values = values.into_iter().map(|value| value as f32).collect();
         let factor = Self {
             order,
@@ -105,7 +117,7 @@ impl Factor {
             inverse_pivots,
             work: vec![0.0; n],
         };
-        Some((factor, shift))
+        Ok(Some((factor, shift)))
     }
 }
 

@@ -4,6 +4,8 @@
 
 use super::preconditioner::{Preconditioner, from_fn};
 use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::room::Need;
 use crate::kernel::vector::scale;
 use crate::operator::communicator::Communicator;
 use crate::parameter::{Parameter, Settings};
@@ -29,6 +31,13 @@ pub(crate) trait Recipe: Send {
         Ok(())
     }
 
+    /// The memory that building takes, as far as the structure tells. `build` is called only if
+    /// that can be had, and itself checks for whatever depends on the fill, which for a complete
+    /// factor is everything.
+    fn memory(&self, _matrix: ScaledMatrix) -> Need {
+        Need::default()
+    }
+
     /// The matrix has at least one row.
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error>;
 
@@ -43,6 +52,15 @@ pub(crate) trait Recipe: Send {
     /// Whether M is the matrix itself, so that nothing is stronger.
     fn is_direct(&self) -> bool {
         false
+    }
+}
+
+/// What [`ScaledMatrix::to_arrays`] takes: the values, and the pattern too if it is reordered.
+pub(super) fn scaled_copy(matrix: ScaledMatrix) -> Need {
+    let (rows, entries) = (matrix.structure.rows, matrix.structure.entries);
+    match matrix.equilibration.order {
+        None => Need::of(entries, 8),
+        Some(_) => CsrArrays::<f64>::need(rows, entries),
     }
 }
 

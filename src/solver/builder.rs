@@ -91,7 +91,7 @@ impl<'a> SolverBuilder<'a> {
         self
     }
 
-    /// The longest time of one solve, checked between iterations. The default is no limit.
+    /// The longest time of one solve, checked between iterations and while `auto` factors. The default is no limit.
     pub fn max_time(mut self, max_time: Duration) -> Self {
         self.options.max_time = Some(max_time);
         self
@@ -124,7 +124,7 @@ impl<'a> SolverBuilder<'a> {
     ///
     /// # Errors
     /// If an option is not valid or needs entries that the operator lacks; if the matrix is not
-    /// square, symmetric and finite; or if a Cholesky factor would not fit in memory.
+    /// square, symmetric and finite; or if the set-up would not fit in memory.
     pub fn build<A: LinearOperator>(mut self, operator: A) -> Result<Solver<'a, A>, Error> {
         let start = Instant::now();
         self.options.settle(self.supplied.as_ref(), operator.internals().ranks)?;

@@ -10,6 +10,7 @@ mod stop_vote;
 mod summary;
 
 use std::ops::ControlFlow;
+use std::time::Instant;
 
 pub use builder::SolverBuilder;
 pub use monitor::Iterate;
@@ -54,7 +55,7 @@ impl<A: LinearOperator> Solver<'_, A> {
     ///
     /// # Errors
     /// [`Error::NotConverged`] unless the recomputed residual passes. Other errors, for a wrong
-    /// length or a value that is not finite, leave `x` as it was.
+    /// length, a value that is not finite or a lack of memory, leave `x` as it was.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
         self.run(b, x, None)
     }
@@ -93,6 +94,11 @@ impl<A: LinearOperator> Solver<'_, A> {
         x: &mut [f64],
         callback: Option<monitor::Callback>,
     ) -> Result<Report, Error> {
+        let Setup { work, preconditioner, .. } = &self.setup;
+        let room = work.need(self.setup.runs_cg(), preconditioner.inverse.is_some()).check();
+        self.operator.internals().ranks.agree(room.map_err(Error::no_room_for("the iteration")))?;
+        let max_time = self.setup.options.max_time;
+        self.setup.planner.deadline = max_time.and_then(|limit| Instant::now().checked_add(limit));
         let report = self
             .team
             .install(|| refinement::solve(&mut self.setup, &self.operator, b, x, callback))?;

@@ -11,6 +11,7 @@ use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::memory::{self, prefetch};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::Partition;
+use crate::kernel::room::{self, Need, Shortage};
 use crate::kernel::simd::vectorized;
 use crate::kernel::vector::combine;
 use crate::kernel::{parallel, team};
@@ -58,7 +59,7 @@ struct Part<T, const B: usize> {
 }
 
 impl<T: Real, const B: usize> Blocks<T, B> {
-    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Self {
+    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Result<Self, Shortage> {
         let nodes = a.height() / B;
         let mut reach = 1;
         let sample = (0..nodes).step_by(nodes / SAMPLES + 1).map(|node| node * B);
@@ -68,19 +69,33 @@ impl<T: Real, const B: usize> Blocks<T, B> {
         // As many parts as keep the overlap of their private vectors small.
         let count = (nodes / reach / 4).clamp(4, 128).min(a.nnz() / 20_000).max(1);
         let ranges = parallel::even_ranges(nodes, 1 << count.ilog2());
+        // The private vectors overlap, and each part indexes the nodes up to its own.
+        let spans =
+            Need::of(nodes, 2 * B * size_of::<T>()) + Need::untouched(nodes, 2 * ranges.len());
+        let blocks = Need::of(Part::<T, B>::room(a, nodes), B * B * size_of::<T>() + 4);
+        (blocks + spans).check()?;
         let parts = parallel::map(ranges, |nodes| Part::new(a, nodes, main));
-        Self { partition: Partition::uniform(a.height(), 2), parts }
+        let parts = parts.into_iter().collect::<Result<_, _>>()?;
+        Ok(Self { partition: Partition::uniform(a.height(), 2), parts })
     }
 }
 
 impl<T: Real, const B: usize> Part<T, B> {
-    fn new(a: &impl Rows, nodes: Range<usize>, main: MainDiagonal) -> Self {
-        let room = (a.nnz() / a.height().max(1) + B) * nodes.len() * 3 / (4 * B);
+    /// The blocks of this many average nodes, if each block is two thirds full.
+    fn room(a: &impl Rows, nodes: usize) -> usize {
+        (a.nnz() / a.height().max(1) + B) * nodes * 3 / (4 * B)
+    }
+
+    fn new(a: &impl Rows, nodes: Range<usize>, main: MainDiagonal) -> Result<Self, Shortage> {
+        let room = Self::room(a, nodes.len());
         let (mut columns, mut values) =
             (Vec::<u32>::with_capacity(room), memory::with_capacity(room));
         let mut counts = Vec::with_capacity(nodes.len());
         let mut place_of = vec![0_u32; nodes.end];
         for node in nodes.clone() {
+            let entries: usize = (node * B..(node + 1) * B).map(|i| a.length(i)).sum();
+            room::reserve(&mut columns, entries.min(node) + 1)?;
+            room::reserve(&mut values, entries.min(node) + 1)?;
             let first = columns.len();
             let mut diagonal = [[T::ZERO; B]; B];
             for r in 0..B {
@@ -110,8 +125,9 @@ impl<T: Real, const B: usize> Part<T, B> {
         let lowest = columns.iter().copied().min().unwrap_or(nodes.start as u32);
         columns.iter_mut().for_each(|column| *column -= lowest);
         let touched = lowest as usize..nodes.end;
+        Need::of(touched.len() * B, size_of::<T>()).check()?;
         let sums = RwLock::new(vec![T::ZERO; touched.len() * B]);
-        Self { nodes, touched, counts, columns, values, sums }
+        Ok(Self { nodes, touched, counts, columns, values, sums })
     }
 
     fn multiply(&self, x: &[T]) {

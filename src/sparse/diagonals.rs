@@ -9,6 +9,7 @@ use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::memory::{Buffer, prefetch};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::Partition;
+use crate::kernel::room::{Need, Shortage};
 use crate::kernel::simd::vectorized;
 use crate::kernel::vector::Descent;
 use crate::kernel::wavefront::Window;
@@ -55,21 +56,26 @@ struct Table<T> {
 
 impl<T: Real> Diagonals<T> {
     /// `None` unless the entries lie on a few, well-filled diagonals.
-    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Option<Self> {
+    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Result<Option<Self>, Shortage> {
         let n = a.height();
         let mut distances = vec![0; usize::from(main == MainDiagonal::Stored)];
         let mut rows: Vec<_> = (0..n).step_by(n / 61 + 1).collect();
         // A sample of rows nearly always shows every diagonal; filling finds any that it missed.
         let (bands, stride) = loop {
             for &i in &rows {
+                if a.length(i) > a.longest_sparse() {
+                    return Ok(None);
+                }
                 a.visit(i, |j, _| distances.extend((j < i).then(|| i - j)));
             }
             distances.sort_unstable();
             distances.dedup();
             if distances.len() > MAX_BANDS || distances.len() * n > a.nnz() {
-                return None;
+                return Ok(None);
             }
             let stride = (n + distances.last().unwrap_or(&0)).next_multiple_of(512) + 3 * LANES;
+            // Tables would take under a byte for each place in the bands.
+            Need::of(distances.len() * stride, size_of::<T>() + 1).check()?;
             match fill(a, &distances, stride) {
                 Ok(bands) => break (bands, stride),
                 Err(missed) => rows = missed,
@@ -83,13 +89,13 @@ impl<T: Real> Diagonals<T> {
             }
         }
         let tables = (n > SECTION / 4).then(|| tabulate(&bands, &terms, n)).flatten();
-        Some(Self {
+        Ok(Some(Self {
             partition: Partition::uniform(n, terms.len() / 3),
             main,
             values: tables.map_or(Values::Bands(bands), Values::Tables),
             terms,
             reach: distances.last().copied().unwrap_or(0),
-        })
+        }))
     }
 
     /// Sets each run of y to `finish(x, Ax)` on its rows. Both are zero beyond the last row.

@@ -18,6 +18,7 @@ pub(crate) use sliced::Sliced;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory::prefetch;
 use crate::kernel::pack::Real;
+use crate::kernel::room::Shortage;
 use crate::operator::product::Product;
 use blocks::Blocks;
 use diagonals::Diagonals;
@@ -164,17 +165,17 @@ pub(crate) fn store<T: Real>(
     a: &impl Rows,
     main: MainDiagonal,
     block: usize,
-) -> Box<dyn Stored<T>> {
-    if let Some(diagonals) = Diagonals::new(a, main) {
-        return Box::new(diagonals);
+) -> Result<Box<dyn Stored<T>>, Shortage> {
+    if let Some(diagonals) = Diagonals::new(a, main)? {
+        return Ok(Box::new(diagonals));
     }
-    match block {
-        2 => Box::new(Blocks::<T, 2>::new(a, main)),
-        3 | 6 => Box::new(Blocks::<T, 3>::new(a, main)),
-        4 => Box::new(Blocks::<T, 4>::new(a, main)),
+    Ok(match block {
+        2 => Box::new(Blocks::<T, 2>::new(a, main)?),
+        3 | 6 => Box::new(Blocks::<T, 3>::new(a, main)?),
+        4 => Box::new(Blocks::<T, 4>::new(a, main)?),
         _ if a.height() >= tiles::WORTHWHILE && locality::is_scattered(a) => {
-            Box::new(Tiles::new(a, main))
+            Box::new(Tiles::new(a, main)?)
         }
-        _ => Box::new(Sliced::new(a, main)),
-    }
+        _ => Box::new(Sliced::new(a, main)?),
+    })
 }

@@ -10,6 +10,7 @@ use bytemuck::Zeroable;
 use super::{Footprint, Format, MainDiagonal, Rows, Stored};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::{BLOCK, Partition};
+use crate::kernel::room::{self, Need, Shortage};
 use crate::kernel::simd::vectorized;
 use crate::kernel::wavefront::Window;
 use crate::kernel::{memory, parallel};
@@ -75,13 +76,19 @@ struct Staging {
 
 impl Staging {
     /// Reads the rows, and leaves their pieces in `sorted`, longest first.
-    fn load(&mut self, a: &impl Rows, rows: Range<usize>, main: MainDiagonal) {
+    fn load(
+        &mut self,
+        a: &impl Rows,
+        rows: Range<usize>,
+        main: MainDiagonal,
+    ) -> Result<(), Shortage> {
         self.pieces.clear();
         let (mut end, mut low, mut high) = (0, u32::MAX, 0);
         for (row, i) in rows.enumerate() {
             let (mut start, room) = (end, end + a.length(i));
             if self.entries.len() < room {
-                self.entries.resize(2 * room, (0, 0.0));
+                let more = room - self.entries.len();
+                grow(&mut self.entries, more + BLOCK)?;
             }
             let implied = if main == MainDiagonal::Unit { i } else { usize::MAX };
             let entries = &mut self.entries[..];
@@ -111,11 +118,12 @@ impl Staging {
             self.sorted[*longer] = piece;
             *longer += 1;
         }
+        Ok(())
     }
 }
 
 impl<T: Real> Section<T> {
-    fn append(&mut self, section: usize, staged: &Staging) -> Block {
+    fn append(&mut self, section: usize, staged: &Staging) -> Result<Block, Shortage> {
         let low = staged.columns.start as u32;
         let mut block = Block {
             section,
@@ -125,29 +133,31 @@ impl<T: Real> Section<T> {
             columns: staged.columns.clone(),
         };
         block.indices = if block.is_narrow() { self.narrow.len() } else { self.wide.len() };
+        room::reserve(&mut self.slices, block.slices.len())?;
         for pieces in staged.sorted.as_chunks::<LANES>().0 {
             self.slices.push(Slice { rows: pieces.map(|piece| piece.row), width: pieces[0].len });
             let width = pieces[0].len.into();
-            let (values, entries) = (grow(&mut self.values, width), &staged.entries);
+            let (values, entries) = (grow(&mut self.values, width)?, &staged.entries);
             match block.is_narrow() {
-                true => interleave(entries, pieces, values, grow(&mut self.narrow, width), |j| {
+                true => interleave(entries, pieces, values, grow(&mut self.narrow, width)?, |j| {
                     (j - low) as u16
                 }),
                 false => {
-                    interleave(entries, pieces, values, grow(&mut self.wide, width), |j| j - low)
+                    interleave(entries, pieces, values, grow(&mut self.wide, width)?, |j| j - low)
                 }
             }
         }
         block.values.end = self.values.len();
-        block
+        Ok(block)
     }
 }
 
 /// Appends `by` zeros and returns them.
-fn grow<T: Zeroable + Copy>(array: &mut Vec<T>, by: usize) -> &mut [T] {
+fn grow<T: Zeroable + Copy>(array: &mut Vec<T>, by: usize) -> Result<&mut [T], Shortage> {
+    room::reserve(array, by)?;
     let start = array.len();
     array.resize(start + by, T::zeroed());
-    &mut array[start..]
+    Ok(&mut array[start..])
 }
 
 /// Writes each piece down its lane.
@@ -170,11 +180,15 @@ fn interleave<T: Real, I>(
 
 impl<T: Real> Sliced<T> {
     /// The matrix may be rectangular if its diagonal is stored.
-    pub(crate) fn new(a: &impl Rows, main: MainDiagonal) -> Self {
+    pub(crate) fn new(a: &impl Rows, main: MainDiagonal) -> Result<Self, Shortage> {
         let n = a.height();
         let rows_of = |block: usize| block * BLOCK..n.min((block + 1) * BLOCK);
         let shares = parallel::shares(n.div_ceil(BLOCK), a.nnz());
         let room = a.nnz() / shares.len() * 3 / 2 / LANES;
+        // At the least, a value and a narrow index for each entry. Each task reserves both widths.
+        let (least, reserved) = (size_of::<T>() + 2, (size_of::<T>() + 6) * 3 / 2);
+        (Need::of(a.nnz(), least) + Need::untouched(a.nnz(), reserved - least) + Need::of(n, 3))
+            .check()?;
         let built = parallel::map(shares.into_iter().enumerate(), |(index, blocks)| {
             let mut section = Section {
                 slices: Vec::with_capacity(blocks.len() * BLOCK / LANES),
@@ -184,17 +198,18 @@ impl<T: Real> Sliced<T> {
             };
             let mut staged = Staging::default();
             let mut append = |block| {
-                staged.load(a, rows_of(block), main);
+                staged.load(a, rows_of(block), main)?;
                 section.append(index, &staged)
             };
-            let blocks: Vec<_> = blocks.map(&mut append).collect();
+            let blocks = blocks.map(&mut append).collect::<Result<Vec<_>, _>>()?;
             // Otherwise each array would keep the rest of its last huge page.
             section.values.shrink_to_fit();
             section.narrow.shrink_to_fit();
             section.wide.shrink_to_fit();
-            (section, blocks)
+            Ok((section, blocks))
         });
-        let (sections, blocks): (Vec<_>, Vec<Vec<_>>) = built.into_iter().unzip();
+        let (sections, blocks): (Vec<_>, Vec<Vec<_>>) =
+            built.into_iter().collect::<Result<_, Shortage>>()?;
         let blocks: Vec<_> = blocks.into_iter().flatten().collect();
         let (mut before, mut reach) = (vec![0], 0);
         for (index, block) in blocks.iter().enumerate() {
@@ -206,7 +221,7 @@ impl<T: Real> Sliced<T> {
             }
         }
         let partition = Partition::weighted(n, |row| before[row.div_ceil(BLOCK)]);
-        Self { partition, main, sections, blocks, reach }
+        Ok(Self { partition, main, sections, blocks, reach })
     }
 
     /// Adds those `rows` of Ax to y, leaving out an implied diagonal.

@@ -75,8 +75,8 @@ fn check(a: &Matrix, format: &str, random: &mut Rng) {
             Team::new(threads).install(|| {
                 team::expect_long_tasks();
                 let (double, single) = (
-                    store::<f64>(&a, main, block_size(&a)),
-                    store::<f32>(&a, main, block_size(&a)),
+                    store::<f64>(&a, main, block_size(&a)).unwrap(),
+                    store::<f32>(&a, main, block_size(&a)).unwrap(),
                 );
                 assert_eq!(double.footprint().format.name(), format);
                 (product(&*double, &x), product(&*single, &x))
@@ -115,7 +115,7 @@ fn a_dense_row_is_read_only_a_few_times() {
     for hub in [0, 1, n / 2 + 1, n - 1] {
         let a = symmetric(n, (0..n).map(|i| (i.max(hub), i.min(hub), 0.01)));
         let metered = Metered(a.entries().unwrap().unwrap().rows, AtomicUsize::new(0));
-        _ = store::<f64>(&metered, MainDiagonal::Unit, block_size(&metered));
+        store::<f64>(&metered, MainDiagonal::Unit, block_size(&metered)).unwrap();
         assert!(metered.1.into_inner() < 5 * a.nnz(), "row {hub}");
         check(&a, "sliced", &mut Rng::with_seed(1));
     }

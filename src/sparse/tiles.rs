@@ -9,6 +9,7 @@ use crate::kernel::memory::{self, prefetch};
 use crate::kernel::pack::Real;
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
+use crate::kernel::room::{Need, Shortage};
 use crate::operator::product::{Product, RowProduct};
 
 const SIDE: usize = 1 << 15;
@@ -34,19 +35,20 @@ struct Stripe<T> {
 }
 
 impl<T: Real> Tiles<T> {
-    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Self {
+    pub(super) fn new(a: &impl Rows, main: MainDiagonal) -> Result<Self, Shortage> {
         let (n, count) = (a.height(), a.height().div_ceil(SIDE));
+        (Need::of(a.nnz(), 4 + size_of::<T>()) + Need::of(count, 8 * count)).check()?;
         let rows_of = |stripes: Range<usize>| stripes.start * SIDE..n.min(stripes.end * SIDE);
         let chunks: Vec<_> =
             parallel::even_ranges(count, count.min(256)).into_iter().map(rows_of).collect();
         let stripes =
             parallel::map(0..count, |stripe| Stripe::new(a, rows_of(stripe..stripe + 1), main));
-        Self {
+        Ok(Self {
             partition: Partition::uniform(n, 2),
             chunks: Partition::of_parts(&chunks),
             main,
             stripes,
-        }
+        })
     }
 }
 

@@ -51,6 +51,15 @@ impl NearNullSpace {
         Ok(block)
     }
 
+    /// How many vectors there are for a matrix with `block` unknowns to a node.
+    pub(crate) fn count(&self, block: usize) -> usize {
+        match self {
+            Self::Constants => block,
+            Self::Vectors(vectors) => vectors.len(),
+            Self::Coordinates(_) => 3 * (block - 1),
+        }
+    }
+
     /// The vectors in the scaled variables of a matrix with `block` unknowns to a node.
     pub(crate) fn modes(&self, equilibration: &Equilibration, dim: usize, block: usize) -> Modes {
         let constant = |i: usize, k: usize| f64::from(i % block == k);

@@ -10,6 +10,7 @@ use super::structure::Structure;
 use super::survey::Survey;
 use crate::error::Error;
 use crate::kernel::partition::Partition;
+use crate::kernel::room::Need;
 use crate::operator::communicator::Communicator;
 use crate::operator::coupling::Coupling;
 use crate::operator::internals::Internals;
@@ -61,6 +62,8 @@ impl ScaledSystem {
     ) -> Result<Self, Error> {
         let (dim, Internals { ranks, coupling, .. }) = (a.dim(), a.internals());
         let block = ranks.agree(near_null_space.check(dim))?;
+        // The diagonal, the scale, the weights and a permutation with its search.
+        ranks.agree(Need::of(dim, 40).check().map_err(Error::no_room_for("the set-up")))?;
         let survey = ranks.agree(entries.map(Survey::new).transpose())?;
         let mut system = Self::unscaled(dim);
         let (diagonal, hollow_row) = match entries.zip(survey) {
@@ -86,7 +89,7 @@ impl ScaledSystem {
         system.refutation = refute(&diagonal, extremes, hollow_row, ranks);
         system.scale(diagonal, extremes.largest(), freedom, ranks);
         if let Some(entries) = entries {
-            system.store(a, entries);
+            system.store(a, entries)?;
         }
         Ok(system)
     }
@@ -140,17 +143,19 @@ impl ScaledSystem {
         self.diagonal = (!constant).then_some(diagonal);
     }
 
-    fn store(&mut self, a: &dyn LinearOperator, entries: &Csr) {
+    fn store(&mut self, a: &dyn LinearOperator, entries: &Csr) -> Result<(), Error> {
         let (dim, equilibration) = (self.dim(), &self.equilibration);
         let main = if self.unit_diagonal { MainDiagonal::Unit } else { MainDiagonal::Stored };
         let block = self.structure.as_ref().map_or(1, |structure| structure.block);
         let stored = store(&equilibration.rows(&entries.rows), main, block);
+        let stored = a.internals().ranks.agree(stored.map_err(Error::no_room_for("the set-up")))?;
         self.partition = stored.partition().clone();
         self.stored = Some(stored);
         self.coupling = a.internals().coupling.map(|(coupling, halo)| {
             let (place, scale) = (|i| equilibration.place(i), |i| equilibration.scale(i));
             coupling.transformed(halo, dim, equilibration.factor, place, scale)
         });
+        Ok(())
     }
 
     pub(crate) fn dim(&self) -> usize {

@@ -8,6 +8,7 @@ use super::survey::Survey;
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::partition::Partition;
+use crate::kernel::room::Need;
 use crate::operator::communicator::Alone;
 use crate::operator::{Csr, LinearOperator};
 use crate::sparse::locality;
@@ -64,6 +65,7 @@ impl<'a> Approximation<'a> {
         near_null_space: &NearNullSpace,
     ) -> Result<Self, Error> {
         let entries = Self::entries(matrix, dim)?;
+        Need::of(dim, 40).check().map_err(Error::no_room_for("the set-up"))?;
         let survey = Survey::new(&entries)?;
         let largest = Extremes::of(&survey.diagonal, &Partition::uniform(dim, 0), &Alone).largest();
         if !survey.diagonal.iter().all(|entry| entry * largest.signum() > 0.0) {

@@ -1,5 +1,9 @@
 //! The sparse factor. One CG iteration can converge only if the factor is exact.
 
+use std::cell::Cell;
+use std::ops::ControlFlow;
+use std::rc::Rc;
+
 use crate::problems::*;
 use crate::*;
 
@@ -83,4 +87,42 @@ fn a_negative_pivot_is_found_in_a_leaf_and_at_the_root() {
         let (_, report) = attempt(with(Method::Cholesky, Precond::Auto), &a, &vec![1.0; a.rows()]);
         assert_eq!((report.status(), report.iterations()), (Status::NotPositiveDefinite, 0));
     }
+}
+
+#[test]
+fn a_factorisation_stops_at_whichever_poll_asks_for_it() {
+    let a = diffusion(&[14, 14, 14]);
+    for threads in [1, 3] {
+        // The polls of the ordering come first, and those of the widest fronts last.
+        let stops_at = |&last: &usize| {
+            let polls = Rc::new(Cell::new(0));
+            let counted = Rc::clone(&polls);
+            let poll = move || counted.replace(counted.get() + 1) == last;
+            let options = with(Method::Cholesky, Precond::Auto).threads(threads);
+            let stopped = spgrad::interruptible(poll, || options.build(&a)).is_err();
+            assert_eq!(stopped, polls.get() > last);
+            assert!(polls.get() <= last + 1);
+            stopped
+        };
+        let stops = (0..80).step_by(8).take_while(stops_at).count();
+        assert!(stops > 3, "{stops}");
+    }
+}
+
+#[test]
+fn auto_answers_an_interrupt_while_it_factors_and_can_factor_later() {
+    let a = truss(&[400, 3], 10.0).0;
+    let (b, mut x) = (random_vector(a.rows(), 1), vec![0.0; a.rows()]);
+    let mut solver = Solver::builder().rtol(1e-4).build(&a).unwrap();
+    let polled = Rc::new(Cell::new(false));
+    let seen = Rc::clone(&polled);
+    let poll = move || {
+        seen.set(true);
+        true
+    };
+    let flow = || if polled.get() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    let stopped = spgrad::interruptible(poll, || solver.solve_with(&b, &mut x, |_, _| flow()));
+    let stopped = report_of(stopped);
+    assert_eq!((stopped.status(), stopped.method()), (Status::Interrupted, "cg"));
+    assert_eq!(solver.solve(&b, &mut x).unwrap().method(), "cholesky");
 }

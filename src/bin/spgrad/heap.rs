@@ -19,18 +19,18 @@ pub fn tune() {
             unsafe { libc::getrlimit(resource, &mut limit) };
             limit.rlim_cur != libc::RLIM_INFINITY
         };
-        if is_limited(libc::RLIMIT_AS) || is_limited(libc::RLIMIT_DATA) {
-            return;
-        }
-        for (parameter, value) in [
-            (libc::M_ARENA_MAX, 1),
-            (libc::M_MMAP_THRESHOLD, 2 * HUGE_PAGE),
-            (libc::M_TOP_PAD, RESERVE),
-            (libc::M_TRIM_THRESHOLD, 2 * RESERVE),
-        ] {
+        let set = |parameter, value: usize| {
             // SAFETY: these change only where later allocations go.
             unsafe { libc::mallopt(parameter, value as i32) };
+        };
+        set(libc::M_ARENA_MAX, 1);
+        if is_limited(libc::RLIMIT_AS) || is_limited(libc::RLIMIT_DATA) {
+            // A freed array then leaves no hole that would count too.
+            return set(libc::M_MMAP_THRESHOLD, HUGE_PAGE / 8);
         }
+        set(libc::M_MMAP_THRESHOLD, 2 * HUGE_PAGE);
+        set(libc::M_TOP_PAD, RESERVE);
+        set(libc::M_TRIM_THRESHOLD, 2 * RESERVE);
         // This makes the heap grow by its reserve.
         let probe = std::hint::black_box(Vec::<u8>::with_capacity(HUGE_PAGE));
         let start = (probe.as_ptr() as usize).next_multiple_of(HUGE_PAGE);

@@ -12,7 +12,7 @@ pub fn attempt(
     x: &mut [f64],
     watch: &Watch,
 ) -> Result<Report, Error> {
-    match solver.solve_with(b, x, |progress, _| watch.observe(progress)) {
+    match watch.interruptible(|| solver.solve_with(b, x, |progress, _| watch.observe(progress))) {
         Err(Error::NotConverged(best)) => Ok(best.report),
         result => result,
     }

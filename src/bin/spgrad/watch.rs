@@ -62,6 +62,12 @@ impl Watch {
         self.0.interrupted.load(Relaxed)
     }
 
+    /// Runs a solve, in which a signal also stops a factorisation.
+    pub fn interruptible<R>(&self, solve: impl FnOnce() -> R) -> R {
+        let interrupted = Arc::clone(&self.0.interrupted);
+        spgrad::interruptible(move || interrupted.load(Relaxed), solve)
+    }
+
     /// The solver's callback.
     pub fn observe(&self, progress: &Progress) -> ControlFlow<()> {
         let least = f64::from_bits(self.0.residual.load(Relaxed)).min(progress.relative_residual());

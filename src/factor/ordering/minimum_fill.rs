@@ -11,21 +11,37 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::buckets::{Buckets, NONE};
+use crate::error::Error;
+use crate::factor::halt::{check_interrupt, too_large};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory::prefetch;
 use crate::kernel::parallel;
+use crate::kernel::room::{self, Need, Shortage};
 use crate::sparse::Rows;
+
+/// Pivots between two looks for an interrupt. Late in a large mesh they take a millisecond each.
+const POLL_EVERY: usize = 64;
+/// Lists that outgrow 32-bit indices mean a factor with at least that many entries.
+const OVERFLOW: Shortage = Shortage(8 << 32);
 
 /// The rows, first to last, for a matrix whose rows are sorted.
 ///
-/// Gives up with the entries that the factor has at the least, once `fits` refuses that number or
-/// the lists outgrow 32-bit indices.
-pub(crate) fn minimum_fill(a: &CsrArrays, fits: impl Fn(f64) -> bool) -> Result<Vec<u32>, f64> {
+/// Gives up once `fits` refuses the entries that the factor has at the least.
+pub(crate) fn minimum_fill(
+    a: &CsrArrays,
+    fits: impl Fn(f64) -> Result<(), Shortage>,
+) -> Result<Vec<u32>, Error> {
+    // The groups and the order.
+    Need::of(a.height(), 17).check().map_err(too_large)?;
     let Groups { rows, of_row, dense } = Groups::of(a);
-    let mut graph = Graph::new(a, &rows, &of_row).ok_or(a.nnz() as f64 / 2.0)?;
     let (mut order, mut entries, mut approved) = (Vec::with_capacity(a.height()), 0.0, 0.0);
-    while let Some(pivot) = graph.candidates.pop() {
-        let (before, below) = (order.len(), f64::from(graph.eliminate(pivot).ok_or(entries)?));
+    let mut graph = Graph::new(a, &rows, &of_row).map_err(too_large)?;
+    for step in 1_usize.. {
+        let Some(pivot) = graph.candidates.pop() else { break };
+        if step.is_multiple_of(POLL_EVERY) {
+            check_interrupt()?;
+        }
+        let (before, below) = (order.len(), f64::from(graph.eliminate(pivot).map_err(too_large)?));
         let mut member = pivot;
         while let Some(node) = graph.nodes.get(member as usize) {
             order.extend(rows[member as usize].clone());
@@ -36,7 +52,8 @@ pub(crate) fn minimum_fill(a: &CsrArrays, fits: impl Fn(f64) -> bool) -> Result<
         // The new clique is a dense triangle that is still to come.
         let least = entries + below * below / 2.0;
         if least > 1.25 * approved {
-            approved = fits(least).then_some(least).ok_or(least)?;
+            fits(least).map_err(too_large)?;
+            approved = least;
         }
     }
     order.extend(dense);
@@ -116,10 +133,14 @@ struct Graph {
 }
 
 impl Graph {
-    fn new(a: &CsrArrays, groups: &[Range<u32>], of_row: &[u32]) -> Option<Self> {
-        let weights: Vec<_> = groups.iter().map(|rows| rows.len() as i32).collect();
+    fn new(a: &CsrArrays, groups: &[Range<u32>], of_row: &[u32]) -> Result<Self, Shortage> {
         let expected = (a.nnz() as f64 * groups.len() as f64 / a.height().max(1) as f64) as usize;
-        let adjacent = CsrArrays::build(groups.len(), [2 * expected, expected], || {
+        // A node, its weight and its links in a bucket; the lists get as much room again to grow.
+        let nodes = Need::of(groups.len(), size_of::<Node>() + 12);
+        (nodes + CsrArrays::<()>::need(groups.len(), expected) + Need::untouched(expected, 10))
+            .check()?;
+        let weights: Vec<_> = groups.iter().map(|rows| rows.len() as i32).collect();
+        let adjacent = CsrArrays::try_build(groups.len(), [2 * expected, expected], || {
             |group: usize, row: &mut Vec<(u32, ())>| {
                 let others =
                     a.columns(groups[group].start as usize).iter().map(|&j| of_row[j as usize]);
@@ -129,8 +150,9 @@ impl Graph {
                         .map(|other| (other, ())),
                 );
             }
-        });
-        u32::try_from(adjacent.nnz()).ok()?;
+        })?;
+        nodes.check()?;
+        u32::try_from(adjacent.nnz()).or(Err(OVERFLOW))?;
         let mut candidates = Buckets::new(groups.len());
         let node = |v: usize| {
             let degree = adjacent.columns(v).iter().map(|&other| weights[other as usize]).sum();
@@ -149,7 +171,7 @@ impl Graph {
         };
         let nodes = (0..groups.len()).map(node).collect();
         let (lists, remaining) = (adjacent.columns.into_owned(), weights.iter().sum());
-        Some(Self {
+        Ok(Self {
             nodes,
             lists,
             weights,
@@ -161,7 +183,7 @@ impl Graph {
     }
 
     /// Turns the pivot into an element, and returns the weight of that.
-    fn eliminate(&mut self, pivot: u32) -> Option<i32> {
+    fn eliminate(&mut self, pivot: u32) -> Result<i32, Shortage> {
         self.remaining -= std::mem::take(&mut self.weights[pivot as usize]);
         self.gather(pivot);
         self.count_outside(pivot);
@@ -170,7 +192,8 @@ impl Graph {
 
         let size = self.clique.iter().map(|member| member.weight).sum();
         let (start, len) = (self.lists.len() as u32, self.clique.len() as u32);
-        start.checked_add(len)?;
+        start.checked_add(len).ok_or(OVERFLOW)?;
+        room::reserve(&mut self.lists, len as usize)?;
         let element = &mut self.nodes[pivot as usize];
         (element.start, element.len, element.degree) = (start, len, size);
         self.lists.extend(self.clique.iter().map(|member| member.variable));
@@ -181,7 +204,7 @@ impl Graph {
             self.weights[variable as usize] = weight;
             self.candidates.insert(variable, score(size - weight, outside, joined, weight));
         }
-        Some(size)
+        Ok(size)
     }
 
     /// Collects the pivot's neighbours. Its elements lie within their clique, so they are absorbed.

@@ -5,13 +5,13 @@ mod minimum_fill;
 
 pub(super) use minimum_fill::minimum_fill;
 
-use super::room::{check_room, too_large};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::room::Need;
 
 /// Searches for an order of elimination, until it is clear that the factor would not fit.
 pub(crate) fn search(a: &CsrArrays) -> Result<Vec<u32>, Error> {
-    minimum_fill(a, |entries| check_room(entries).is_ok()).map_err(too_large)
+    minimum_fill(a, |entries| Need::of(entries as usize, 8).check())
 }
 
 /// The order of elimination for a thin band or an arrow, which hardly fills in as it stands or in

@@ -16,10 +16,14 @@ use std::time::{Duration, Instant};
 
 use rayon::ThreadPoolBuilder;
 
+use super::room::{Need, address_space_is_limited};
 use board::{Board, Task};
 
 /// Work done alone before threads are started, so that a short solve never pays for them.
 const PATIENCE: Duration = Duration::from_millis(2);
+
+/// The address space of a thread's stack, and of the heap that glibc reserves for it.
+const THREAD_SPACE: usize = (2 + 64) << 20;
 
 /// Who runs the parallel loops that a thread starts.
 #[derive(Clone, Copy)]
@@ -81,11 +85,21 @@ impl Team {
     }
 
     fn hire(&mut self) {
-        let board = Arc::new(Board::new(self.threads()));
-        let Ok(pool) = ThreadPoolBuilder::new().num_threads(self.threads() - 1).build() else {
+        // Under a limit, the helpers leave at least half of the room to the work.
+        while Need::untouched(2 * (self.threads() - 1), THREAD_SPACE).check().is_err() {
+            self.threads = self.threads() / 2;
+        }
+        let pool = |helpers| ThreadPoolBuilder::new().num_threads(helpers).build().ok();
+        let Some(pool) = Some(self.threads() - 1).filter(|&helpers| helpers > 0).and_then(pool)
+        else {
             self.threads = 1;
             return;
         };
+        if address_space_is_limited() {
+            // They take their share now, and not between a later check and its allocation.
+            pool.broadcast(|_| ());
+        }
+        let board = Arc::new(Board::new(self.threads()));
         for seat in 1..self.threads() {
             let board = Arc::clone(&board);
             // A loop inside a task stays on its thread, as it does on the caller's.
@@ -133,6 +147,11 @@ pub(crate) fn run(tasks: usize, task: Task) {
         Workers::Rayon if tasks > 1 => (0..tasks).into_par_iter().for_each(task),
         _ => (0..tasks).for_each(task),
     }
+}
+
+/// Runs `work` with every loop inside it on this thread.
+pub(crate) fn alone<R>(work: impl FnOnce() -> R) -> R {
+    Workers::ThisThread.during(work)
 }
 
 /// The physical cores, or fewer if this process may not use them all.

@@ -10,6 +10,7 @@ use std::ops::Range;
 
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
+use crate::kernel::room::{Need, Shortage};
 use crate::sparse::Rows;
 
 pub(super) const NONE: u32 = u32::MAX;
@@ -102,12 +103,14 @@ pub(super) fn find<const K: usize>(
     block: usize,
     modes: &[[f64; K]],
     strength: Option<f64>,
-) -> Aggregates {
+) -> Result<Aggregates, Shortage> {
     let scalar = block == 1 && K == 1 && modes.iter().all(|mode| mode[0] >= 0.0);
-    let condensed = (!scalar).then(|| condense(a, block));
+    let condensed = (!scalar).then(|| condense(a, block)).transpose()?;
     let couplings = condensed.as_ref().unwrap_or(a);
     let threshold = strength.unwrap_or(if scalar { STRONG } else { STRONG_BLOCK });
     let nodes = couplings.height();
+    // Four arrays of 32 bits, and at worst every node is deferred.
+    (Need::of(nodes, 16) + Need::untouched(nodes, 16)).check()?;
     let mut demands = parallel::tabulate(nodes, couplings.nnz(), |i| {
         let strongest = couplings
             .row(i)
@@ -136,13 +139,15 @@ pub(super) fn find<const K: usize>(
         let label = if labels[i] == NONE { graph.nearest(i, &labels, weight) } else { labels[i] };
         numbers.get(label as usize).copied().unwrap_or(NONE)
     });
-    Aggregates { count: count as usize, of_node }
+    Ok(Aggregates { count: count as usize, of_node })
 }
 
 /// The matrix of the negated norms of the blocks off the diagonal.
-fn condense(a: &CsrArrays, block: usize) -> CsrArrays<'static> {
-    let nodes = a.height() / block;
-    CsrArrays::build(nodes, [a.nnz() / (block * block), a.nnz()], || {
+fn condense(a: &CsrArrays, block: usize) -> Result<CsrArrays<'static>, Shortage> {
+    let (nodes, entries) = (a.height() / block, a.nnz() / (block * block));
+    (CsrArrays::<f64>::need(nodes, entries) + Need::untouched(nodes, 8 * a.shares().len()))
+        .check()?;
+    CsrArrays::try_build(nodes, [entries, a.nnz()], || {
         let mut place_of = vec![0; nodes];
         move |node: usize, row: &mut Vec<(u32, f64)>| {
             for i in node * block..(node + 1) * block {

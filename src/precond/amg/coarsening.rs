@@ -10,6 +10,7 @@ use super::prolongator::{self, Interpolation, Restriction, Tentative};
 use super::{aggregate, galerkin};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
+use crate::kernel::room::{Need, Shortage};
 use crate::sparse::{MainDiagonal, Sliced};
 use crate::system::near_null_space::Modes;
 use crate::system::scaled_matrix::ScaledMatrix;
@@ -76,23 +77,27 @@ impl Aggregation {
         &self,
         Grid { a, block, modes, fine_diffusion }: Grid<K>,
         radius: f64,
-    ) -> Result<(Transfer, Grid<'static, K>), Impasse> {
-        let aggregates = aggregate::find(&a, block, &modes, self.strength);
+    ) -> Result<Result<(Transfer, Grid<'static, K>), Impasse>, Shortage> {
+        let aggregates = aggregate::find(&a, block, &modes, self.strength)?;
         let count = aggregates.count;
         if count == 0 || (count * K) as f64 > MOST_KEPT * a.height() as f64 {
-            return Err(Impasse::DoesNotCoarsen);
+            return Ok(Err(Impasse::DoesNotCoarsen));
         }
+        // T with its labels and offsets, and each aggregate's modes.
+        (Need::of(a.height(), 8 * K + 16) + Need::of(count, 8 * K * K)).check()?;
         let (tentative, mut coarse_modes) = Tentative::new(aggregates, block, &modes);
         let (p, boost) = match (self.prolongation, fine_diffusion) {
             (Prolongation::Plain, _) | (Prolongation::Auto, true) => {
                 (tentative.unsmoothed(), UNSMOOTHED_BOOST)
             }
-            _ => (prolongator::smoothed(&a, block, tentative, &modes, radius), 1.0),
+            _ => (prolongator::smoothed(&a, block, tentative, &modes, radius)?, 1.0),
         };
         drop(modes);
+        (Need::of(p.nnz(), 8 * K + 4) + Need::of(count, 16)).check()?;
         let r = p.transpose(count);
-        let coarse = galerkin::product(&r, &a, &p).ok_or(Impasse::FillsIn)?;
+        let Some(coarse) = galerkin::product(&r, &a, &p)? else { return Ok(Err(Impasse::FillsIn)) };
         drop(a);
+        Need::of(coarse.height(), 8).check()?;
         let scale = parallel::tabulate(coarse.height(), coarse.nnz(), |i| {
             let diagonal =
                 coarse.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
@@ -102,11 +107,11 @@ impl Aggregation {
             *modes = modes.map(|mode| if scale > 0.0 { mode / scale } else { 0.0 });
         }
         let transfer = Transfer {
-            up: Sliced::new(&Interpolation { p, scale: &scale }, MainDiagonal::Stored),
-            down: Sliced::new(&Restriction { r, scale: &scale }, MainDiagonal::Stored),
+            up: Sliced::new(&Interpolation { p, scale: &scale }, MainDiagonal::Stored)?,
+            down: Sliced::new(&Restriction { r, scale: &scale }, MainDiagonal::Stored)?,
             boost,
         };
         let a = coarse.map_values(|i, j, value| value * (scale[i] * scale[j]));
-        Ok((transfer, Grid { a, block: K, modes: coarse_modes, fine_diffusion: false }))
+        Ok(Ok((transfer, Grid { a, block: K, modes: coarse_modes, fine_diffusion: false })))
     }
 }

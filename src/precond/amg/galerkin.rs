@@ -3,6 +3,8 @@
 use bytemuck::Zeroable;
 
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::parallel;
+use crate::kernel::room::{Need, Shortage};
 use crate::kernel::simd::vectorized;
 
 /// A coarse level may have this many times the entries of the level above it.
@@ -31,6 +33,12 @@ impl<V: Zeroable + Copy> Accumulator<V> {
             columns: vec![0; width + 1],
             len: 0,
         }
+    }
+
+    /// Each of that many `copies` touches only the columns near its own rows.
+    fn need(width: usize, copies: usize) -> Need {
+        let column = size_of::<V>() + size_of::<bool>() + size_of::<u32>();
+        Need::of(width, column) + Need::untouched(width, column * (copies - 1))
     }
 
     /// Calls `add(sum, value)` for each entry, with the sum in that entry's column.
@@ -105,7 +113,7 @@ pub(super) fn product<const K: usize>(
     r: &CsrArrays<[f64; K]>,
     a: &CsrArrays,
     p: &CsrArrays<[f64; K]>,
-) -> Option<CsrArrays<'static>> {
+) -> Result<Option<CsrArrays<'static>>, Shortage> {
     const SAMPLES: usize = 32;
     let (count, one_each) = (r.height(), p.offsets.iter().copied().eq(0..=a.height()));
     let worker = || {
@@ -113,6 +121,11 @@ pub(super) fn product<const K: usize>(
             ((!one_each).then(|| Accumulator::new(a.height())), Accumulator::new(count));
         Worker { r, a, p, ra, rap, current: None, blocks: Vec::new() }
     };
+    let workers = |copies| {
+        Accumulator::<[f64; K]>::need(if one_each { 0 } else { a.height() }, copies)
+            + Accumulator::<[[f64; K]; K]>::need(count, copies)
+    };
+    workers(1).check()?;
     let (mut sampler, sample) = (worker(), (0..count).step_by(count / SAMPLES + 1));
     let measure = |aggregate| {
         let merged: usize = r.columns(aggregate).iter().map(|&i| a.span(i as usize).len()).sum();
@@ -131,14 +144,17 @@ pub(super) fn product<const K: usize>(
     // Hubs escape a sample, so their cost is counted exactly.
     let visits = || (0..a.height()).map(|i| p.span(i).len() * a.span(i).len()).sum::<usize>();
     if a.nnz() > HARMLESS && (fills_in || !one_each && visits() > MAX_VISITS * a.nnz()) {
-        return None;
+        return Ok(None);
     }
-    Some(CsrArrays::build(count * K, [entries, 4 * a.nnz()], || {
+    let tasks = parallel::shares(count * K, 4 * a.nnz()).len();
+    (CsrArrays::<f64>::need(count * K, entries) + workers(tasks)).check()?;
+    CsrArrays::try_build(count * K, [entries, 4 * a.nnz()], || {
         let mut worker = worker();
         move |i: usize, row: &mut Vec<_>| {
             for (aggregate, block) in worker.blocks(i / K) {
                 row.extend((aggregate * K as u32..).zip(block[i % K]));
             }
         }
-    }))
+    })
+    .map(Some)
 }

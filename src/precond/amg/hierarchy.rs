@@ -4,6 +4,7 @@ use super::coarsening::{Aggregation, Grid, Impasse};
 use super::coarsest::Dense;
 use super::cycle::{Cycle, Level};
 use super::smoother::{self, Chebyshev};
+use crate::kernel::room::{Need, Shortage};
 use crate::sparse::{MainDiagonal, store};
 use crate::system::scaled_matrix::ScaledMatrix;
 
@@ -18,7 +19,7 @@ pub(super) struct Parts {
 
 impl Parts {
     /// The cycle, and why it ends above a level that can be solved exactly, if it does.
-    pub(super) fn build(&self, matrix: ScaledMatrix) -> (Cycle, Option<Impasse>) {
+    pub(super) fn build(&self, matrix: ScaledMatrix) -> Result<(Cycle, Option<Impasse>), Shortage> {
         let modes = matrix.modes();
         match modes.count() {
             1 => self.descend::<1>(Grid::finest(matrix, modes)),
@@ -30,17 +31,24 @@ impl Parts {
         }
     }
 
-    fn descend<const K: usize>(&self, mut grid: Grid<K>) -> (Cycle, Option<Impasse>) {
+    fn descend<const K: usize>(
+        &self,
+        mut grid: Grid<K>,
+    ) -> Result<(Cycle, Option<Impasse>), Shortage> {
         let mut levels = Vec::new();
         let impasse = loop {
-            let a = store::<f32>(&grid.a, MainDiagonal::Unit, grid.block);
+            let a = store::<f32>(&grid.a, MainDiagonal::Unit, grid.block)?;
+            let rows = grid.a.height();
+            // Three vectors in single precision, first for the radius and then for the level.
+            Need::of(rows, 12).check()?;
             let radius = smoother::spectral_radius(&grid.a, &grid.modes, &*a);
             let level = Level::new(a, Chebyshev::new(self.smoother_degree, radius));
-            if grid.a.height() < self.coarsest {
+            if rows < self.coarsest {
+                Need::of(rows, 8 * rows).check()?;
                 levels.push(level.solved_by(Dense::new(&grid.a)));
                 break None;
             }
-            match self.coarsening.coarsen(grid, radius) {
+            match self.coarsening.coarsen(grid, radius)? {
                 Ok((transfer, coarser)) => {
                     levels.push(level.corrected_through(transfer));
                     grid = coarser;
@@ -51,6 +59,6 @@ impl Parts {
                 }
             }
         };
-        (Cycle::new(levels, self.coarse_visits), impasse)
+        Ok((Cycle::new(levels, self.coarse_visits), impasse))
     }
 }

@@ -12,8 +12,9 @@ mod hierarchy;
 mod prolongator;
 mod smoother;
 
-use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
+use super::recipe::{Built, Entry, Forecast, Outlook, Recipe, scaled_copy};
 use crate::error::Error;
+use crate::kernel::room::Need;
 use crate::parameter::{Kind, Parameter, Settings, parameter};
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
@@ -73,8 +74,14 @@ impl Recipe for Amg {
         Some(Forecast { work, application: entries * cycle, risk })
     }
 
+    /// The finest level's matrix and its modes, which may be copied once. Each level checks the rest.
+    fn memory(&self, matrix: ScaledMatrix) -> Need {
+        let &Structure { rows, block, .. } = matrix.structure;
+        scaled_copy(matrix) + Need::of(rows, 2 * 8 * matrix.near_null_space.count(block))
+    }
+
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
-        let (cycle, impasse) = self.0.build(matrix);
+        let (cycle, impasse) = self.0.build(matrix).map_err(Error::no_room_for("amg"))?;
         let (levels, application) = (cycle.levels(), cycle.work());
         Ok(Built {
             note: impasse

@@ -5,6 +5,7 @@
 use super::aggregate::{Aggregates, NONE};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
+use crate::kernel::room::Shortage;
 use crate::sparse::Rows;
 
 /// A coupling below this share of its row's strongest is left out of the smoothing.
@@ -63,9 +64,11 @@ pub(super) fn smoothed<const K: usize>(
     Tentative { labels, values: tentative }: Tentative<K>,
     modes: &[[f64; K]],
     radius: f64,
-) -> CsrArrays<'static, [f64; K]> {
+) -> Result<CsrArrays<'static, [f64; K]>, Shortage> {
     let (n, omega, longest) = (a.height(), 4.0 / 3.0 / radius, a.longest_sparse());
-    CsrArrays::build(n, [a.nnz().min(5 * n), a.nnz()], || {
+    let entries = a.nnz().min(5 * n);
+    CsrArrays::<[f64; K]>::need(n, entries).check()?;
+    CsrArrays::try_build(n, [entries, a.nnz()], || {
         |i: usize, row: &mut Vec<(u32, [f64; K])>| {
             if a.length(i) > longest {
                 return row.extend((labels[i] != NONE).then_some((labels[i], tentative[i])));
