@@ -24,6 +24,16 @@ fn multigrid_coarsens_past_them() {
 }
 
 #[test]
+fn multigrid_stops_where_many_of_them_would_make_the_coarse_matrix_dear() {
+    let (n, hubs, mut random) = (12_000, 180, fastrand::Rng::with_seed(1));
+    let ties = (hubs..n).flat_map(|i| [i; 22]).map(|i| (i, random.usize(..hubs), 1.0));
+    let a = shifted(&laplacian(n, ties), 1.0);
+    let smoothed = Precond::Amg.with("prolongation", "smoothed").unwrap();
+    let report = solved(Solver::builder().precond_spec(smoothed), &a, &random_vector(n, 1)).1;
+    assert!(report.notes().iter().any(|note| note.contains("fill in")), "{report}");
+}
+
+#[test]
 fn they_do_not_pass_for_blocks() {
     let a = bordered(&poisson(&[60, 60]), 2, 0, 1.0);
     let report = solved(with(Method::Cg, Precond::Jacobi), &a, &vec![1.0; a.rows()]).1;

@@ -6,6 +6,7 @@ use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::simd::vectorized;
+use crate::sparse::Rows;
 
 /// A coarse level may have this many times the entries of the level above it.
 const MAX_GROWTH: f64 = 2.0;
@@ -127,23 +128,27 @@ pub(super) fn product<const K: usize>(
     };
     workers(1).check()?;
     let (mut sampler, sample) = (worker(), (0..count).step_by(count / SAMPLES + 1));
-    let measure = |aggregate| {
-        let merged: usize = r.columns(aggregate).iter().map(|&i| a.span(i as usize).len()).sum();
-        (K * K * sampler.blocks(aggregate).len(), merged)
+    let merged = |aggregate: usize| -> usize {
+        r.columns(aggregate).iter().map(|&i| a.span(i as usize).len()).sum()
     };
+    let measure = |aggregate| (K * K * sampler.blocks(aggregate).len(), merged(aggregate));
     let mut sample: Vec<_> = sample.map(measure).collect();
     drop(sampler);
     // The median, because one dense row says little about the rest.
     sample.sort_unstable();
-    let (length, merged) = sample[sample.len() / 2];
+    let (length, edges) = sample[sample.len() / 2];
     let entries = length * count;
     let fills_in = match one_each {
-        true => length as f64 > MAX_SURVIVING * merged as f64,
+        true => length as f64 > MAX_SURVIVING * edges as f64,
         false => entries as f64 > MAX_GROWTH * a.nnz() as f64,
     };
     // Hubs escape a sample, so their cost is counted exactly.
     let visits = || (0..a.height()).map(|i| p.span(i).len() * a.span(i).len()).sum::<usize>();
-    if a.nnz() > HARMLESS && (fills_in || !one_each && visits() > MAX_VISITS * a.nnz()) {
+    // A dense row's aggregate has a long row of RA, which may pass through the whole of P.
+    let through_p = |&own: &u32| p.nnz().min(merged(own as usize) * p.nnz().div_ceil(a.height()));
+    let dense_visits = || a.dense_rows().flat_map(|i| p.columns(i)).map(through_p).sum::<usize>();
+    let too_slow = || visits().max(dense_visits()) > MAX_VISITS * a.nnz();
+    if a.nnz() > HARMLESS && (fills_in || !one_each && too_slow()) {
         return Ok(None);
     }
     let tasks = parallel::shares(count * K, 4 * a.nnz()).len();
