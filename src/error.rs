@@ -25,9 +25,8 @@ pub enum Error {
     /// The matrix differs from its transpose by more than rounding. This is the worst pair.
     #[error(
         "the matrix is not symmetric: entry ({}, {}) is {value:?} but entry ({}, {}) is \
-         {mirrored:?}; store both triangles, use (A + Aᵀ)/2 if the difference is noise, or else \
-         use a solver for general matrices",
-        .row + 1, .column + 1, .column + 1, .row + 1
+         {mirrored:?}; {}",
+        .row + 1, .column + 1, .column + 1, .row + 1, cure_for_asymmetry(*.value, *.mirrored)
     )]
     #[non_exhaustive]
     NotSymmetric {
@@ -144,6 +143,18 @@ fn size(bytes: u64) -> String {
     match bytes.div_ceil(1_000_000) {
         megabytes @ ..1000 => format!("{megabytes} MB"),
         megabytes => format!("{:.1} GB", megabytes as f64 / 1e3),
+    }
+}
+
+fn cure_for_asymmetry(value: f64, mirrored: f64) -> &'static str {
+    /// Entries printed to three or four digits differ by less. More is not noise.
+    const NOISE: f64 = 1e-3;
+    if value == 0.0 || mirrored == 0.0 {
+        "store both triangles, or else use a solver for general matrices"
+    } else if (value - mirrored).abs() <= NOISE * value.abs() {
+        "use (A + Aᵀ)/2 if the difference is noise, or else a solver for general matrices"
+    } else {
+        "use a solver for general matrices, such as GMRES or LU"
     }
 }
 

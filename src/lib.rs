@@ -57,11 +57,14 @@ pub use method::step::{Moments, Needs, StepRule};
 pub use minimize::minimize;
 pub use operator::LinearOperator;
 pub use precond::{Precond, PrecondSpec, Preconditioner};
-pub use report::{Progress, Report, Solution, Status};
+pub use report::{Criterion, Progress, Report, Solution, Status};
 pub use solver::{Iterate, Solver, SolverBuilder};
 pub use sparse::Matrix;
 
-/// Solves Ax = b to ‖b − Ax‖ ≤ 10⁻⁸‖b‖, choosing the method and the preconditioner.
+/// Solves Ax = b, choosing the method and the preconditioner.
+///
+/// It goes on until ‖b − Ax‖ ≤ 10⁻⁸‖b‖, or x is right to working precision, and the estimated error
+/// in x is at most 10⁻⁴. If that cannot be had, the report has a [warning](Report::warning).
 ///
 /// # Errors
 /// On bad input, and with [`Error::NotConverged`], which holds the best x, on any other failure.

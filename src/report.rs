@@ -7,7 +7,7 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Status {
-    /// The residual, recomputed from the user's A, b and x, meets the tolerance.
+    /// The residual, recomputed from the user's A, b and x, meets a [`Criterion`].
     Converged,
     /// The iteration limit was reached.
     MaxIterations,
@@ -43,7 +43,7 @@ impl Status {
                 "the preconditioner is not positive definite; check it, or use another"
             }
             Self::Singular => {
-                "the matrix is singular to working precision and the system is inconsistent; fix an unknown, or remove the null-space part of b"
+                "the matrix is singular to working precision and the system is inconsistent; fix an unknown, or give the null space"
             }
             Self::NotFinite => {
                 "a NaN or an infinity arose; check the operator and the preconditioner, and that x fits a double"
@@ -65,6 +65,29 @@ impl fmt::Display for Status {
             Self::Singular => "singular",
             Self::NotFinite => "not_finite",
             Self::Interrupted => "interrupted",
+        })
+    }
+}
+
+/// By which test a solve succeeded. It displays in snake case, as in `working_precision`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// ‖b − Ax‖ meets the tolerance.
+    Residual,
+    /// No tolerance was named, and only the rounding of x, or of a singular system's data, keeps
+    /// the residual above the default.
+    WorkingPrecision,
+    /// The part of the residual that any x could remove meets the tolerance.
+    LeastSquares,
+}
+
+impl fmt::Display for Criterion {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Residual => "residual",
+            Self::WorkingPrecision => "working_precision",
+            Self::LeastSquares => "least_squares",
         })
     }
 }
@@ -110,6 +133,8 @@ impl Progress {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Report {
     pub(crate) status: Status,
+    pub(crate) criterion: Option<Criterion>,
+    pub(crate) advice: Option<String>,
     pub(crate) method: String,
     pub(crate) preconditioner: String,
     pub(crate) choice: Option<String>,
@@ -117,6 +142,8 @@ pub struct Report {
     pub(crate) matvecs: usize,
     pub(crate) residual: f64,
     pub(crate) relative_residual: f64,
+    pub(crate) backward_error: Option<f64>,
+    pub(crate) error_estimate: Option<f64>,
     pub(crate) eigenvalue_range: Option<(f64, f64)>,
     pub(crate) setup_time: Duration,
     pub(crate) solve_time: Duration,
@@ -134,9 +161,14 @@ impl Report {
         self.status
     }
 
+    /// The test that x passed. `None` unless the solve converged.
+    pub fn criterion(&self) -> Option<Criterion> {
+        self.criterion
+    }
+
     /// The cause of a failure, and what to try. `None` if the solve converged.
     pub fn advice(&self) -> Option<&str> {
-        self.status.advice()
+        self.advice.as_deref()
     }
 
     /// The method that ran last, with any parameters that were set; `custom` for your own rule.
@@ -173,6 +205,17 @@ impl Report {
     /// ‖b − Ax‖₂ / ‖b‖₂, recomputed for the returned x; zero if b = 0.
     pub fn relative_residual(&self) -> f64 {
         self.relative_residual
+    }
+
+    /// The largest |b − Ax|ᵢ / (|A||x| + |b|)ᵢ: x is exact for an A and a b whose entries differ
+    /// from yours by this share. `None` for an operator without entries.
+    pub fn backward_error(&self) -> Option<f64> {
+        self.backward_error
+    }
+
+    /// An estimate of ‖x − x*‖₂ / ‖x‖₂ for the exact solution x*. `None` if nothing can be said.
+    pub fn error_estimate(&self) -> Option<f64> {
+        self.error_estimate
     }
 
     /// The least and greatest eigenvalue of M⁻¹A that the iteration saw, both inside the true
@@ -218,7 +261,8 @@ impl Report {
         &self.notes
     }
 
-    /// Set when the residual is small but the error in x may still be large.
+    /// Set when the solve converged, but the error in x may exceed the square root of the relative
+    /// tolerance.
     pub fn warning(&self) -> Option<&str> {
         self.warning.as_deref()
     }

@@ -15,6 +15,7 @@ from . import _native
 from ._cg import cg
 from ._minimize import minimize, solve_black_box
 from ._report import (
+    AccuracyWarning,
     MinimizeProgress,
     MinimizeReport,
     Minimum,
@@ -29,6 +30,7 @@ __all__ = [
     "METHODS",
     "MINIMIZE_METHODS",
     "PRECONDITIONERS",
+    "AccuracyWarning",
     "MinimizeProgress",
     "MinimizeReport",
     "Minimum",

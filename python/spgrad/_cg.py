@@ -1,5 +1,6 @@
 """The drop-in for `scipy.sparse.linalg.cg`."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
@@ -12,6 +13,7 @@ from . import _native
 from ._checks import Array, amount, check_callable, count, real_array, vector
 from ._operand import Entries, Function, Matrix, Operand, function, operand
 from ._options import Options
+from ._report import AccuracyWarning
 
 # The asymmetry, beside the largest entry, that single precision or a short decimal can explain.
 _ROUNDING_ASYMMETRY = 1e-5
@@ -33,8 +35,9 @@ def cg(
     """Solves Ax = b by conjugate gradients, as `scipy.sparse.linalg.cg` does for real systems.
 
     Unlike SciPy's, it returns info = 0 only if ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol) holds for the
-    returned x, and not merely because a few huge rows dominate ‖b‖₂. `spgrad.solve` is usually
-    faster, because it picks a preconditioner, and it tells why a solve failed.
+    returned x, and not merely because a few huge rows dominate ‖b‖₂. It issues an
+    `AccuracyWarning` where the error in x may still exceed √rtol. `spgrad.solve` is usually faster,
+    because it picks a preconditioner, and it tells why a solve failed.
 
     Args:
         A: A symmetric positive definite sparse matrix, dense array or `LinearOperator`.
@@ -69,16 +72,17 @@ def cg(
     if callback is not None:
         check_callable("callback", callback)
     limit = 10 * a.n if maxiter is None else count("maxiter", maxiter)
+    rtol, atol = amount("rtol", rtol), amount("atol", atol)
     options = Options(
         method="cg",
         precond="none" if inverse is None else "auto",
         custom_precond=inverse,
-        rtol=amount("rtol", rtol),
-        atol=amount("atol", atol),
+        rtol=rtol,
+        atol=atol,
         max_iter=limit,
     )
     x = _start(x0, inverse, rhs)
-    iterations = 0
+    iterations, doubt = 0, None
 
     def watch(_: object, xk: Array) -> bool:
         if callback is not None:
@@ -86,7 +90,7 @@ def cg(
         return False
 
     def converges(x: Array, options: Options) -> bool:
-        nonlocal a, iterations
+        nonlocal a, iterations, doubt
         arguments = options, rhs[None], x[None], None if callback is None else watch
         try:
             [report] = _native.solve(a, *arguments)
@@ -95,7 +99,7 @@ def cg(
                 raise
             a = products
             [report] = _native.solve(a, *arguments)
-        iterations += report["iterations"]
+        iterations, doubt = iterations + report["iterations"], doubt or report["warning"]
         return bool(report["status"] == "converged")
 
     def survives_rounding() -> bool:
@@ -104,9 +108,11 @@ def cg(
 
     passed = converges(x, options)
     if passed and single and not survives_rounding():
-        rtol, atol = _SHARE_BEFORE_ROUNDING * options.rtol, _SHARE_BEFORE_ROUNDING * options.atol
+        rtol, atol = _SHARE_BEFORE_ROUNDING * rtol, _SHARE_BEFORE_ROUNDING * atol
         converges(x, replace(options, rtol=rtol, atol=atol, max_iter=limit - iterations))
         passed = survives_rounding()
+    if passed and doubt:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     return x.astype(dtype, copy=False), 0 if passed else max(iterations, 1)
 
 

@@ -16,7 +16,7 @@ class Options:
 
     method: str
     precond: str
-    rtol: float
+    rtol: float | None
     atol: float
     max_iter: int | None
     max_time: float = math.inf
@@ -27,6 +27,8 @@ class Options:
     precond_matrix: Operand | None = None
     coordinates: Array | None = None
     near_null_space: Array | None = None
+    null_space: Array | None = None
+    least_squares: bool = False
 
 
 def checked_options(
@@ -34,7 +36,7 @@ def checked_options(
     *,
     method: str,
     precond: str | Matrix,
-    rtol: float,
+    rtol: float | None,
     atol: float,
     max_iter: int | None,
     max_time: float | None,
@@ -44,6 +46,8 @@ def checked_options(
     precond_matrix: Matrix | None,
     coordinates: ArrayLike | None,
     near_null_space: ArrayLike | None,
+    null_space: ArrayLike | None,
+    least_squares: bool,
 ) -> Options:
     named = isinstance(precond, str)
     if precond is None:
@@ -60,7 +64,7 @@ def checked_options(
     return Options(
         method=text("method", method),
         precond=precond if named else "auto",
-        rtol=amount("rtol", rtol),
+        rtol=None if rtol is None else amount("rtol", rtol),
         atol=amount("atol", atol),
         max_iter=None if max_iter is None else count("max_iter", max_iter),
         max_time=math.inf if max_time is None else amount("max_time", max_time),
@@ -71,6 +75,8 @@ def checked_options(
         precond_matrix=approximation,
         coordinates=rows("coordinates", coordinates),
         near_null_space=rows("near_null_space", near_null_space),
+        null_space=rows("null_space", null_space),
+        least_squares=bool(least_squares),
     )
 
 

@@ -44,10 +44,13 @@ class Report:
         condition_estimate: Their ratio, a lower bound on the condition number of M⁻¹A.
         choice: What the automatic choice took and why.
         notes: What the solver did unasked, such as a change of sign.
-        warning: Set when the residual is small but the error in x may still be large.
+        warning: Set when the solve converged, but the error in x may exceed √rtol.
         advice: The cause of a failure, and what to try.
         summary: The outcome in a line, which `str` gives too.
         history: The start and every iterate after it, if the history was asked for.
+        criterion: The test that x passed: "residual", "working_precision" or "least_squares".
+        backward_error: The largest |b − Ax|ᵢ / (|A||x| + |b|)ᵢ; None for an operator.
+        error_estimate: An estimate of the relative error in x; None if nothing can be said.
     """
 
     status: str
@@ -72,6 +75,9 @@ class Report:
     advice: str | None
     summary: str = field(repr=False)
     history: tuple[Progress, ...] = field(repr=False)
+    criterion: str | None = None
+    backward_error: float | None = None
+    error_estimate: float | None = None
 
     def __str__(self) -> str:
         return self.summary
@@ -137,6 +143,12 @@ class Minimum:
 
     x: Array
     report: MinimizeReport
+
+
+class AccuracyWarning(RuntimeWarning):
+    """A solve has converged, but the error in its x may be large."""
+
+    __module__ = "spgrad"
 
 
 class NotConverged(RuntimeError):

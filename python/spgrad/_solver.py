@@ -1,5 +1,6 @@
 """Solves Ax = b, in one call or with a kept set-up."""
 
+import warnings
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,7 +15,7 @@ from . import _native
 from ._checks import Array, columns_as_rows, real_array, watcher
 from ._operand import Entries, Function, Matrix, Operand, operand
 from ._options import checked_options
-from ._report import NotConverged, Progress, Report, Solution
+from ._report import AccuracyWarning, NotConverged, Progress, Report, Solution
 
 Callback: TypeAlias = Callable[[Progress, Array], object]
 
@@ -26,7 +27,7 @@ def solve(
     *,
     precond: str | Matrix = "auto",
     x0: ArrayLike | None = None,
-    rtol: float = 1e-8,
+    rtol: float | None = None,
     atol: float = 0.0,
     max_iter: int | None = None,
     max_time: float | None = None,
@@ -36,11 +37,15 @@ def solve(
     precond_matrix: Matrix | None = None,
     coordinates: ArrayLike | None = None,
     near_null_space: ArrayLike | None = None,
+    null_space: ArrayLike | None = None,
+    least_squares: bool = False,
     callback: Callback | None = None,
 ) -> Solution:
     """Solves Ax = b for a symmetric positive definite A, or raises `NotConverged`.
 
-    Success means ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol), recomputed for the returned x.
+    Success means ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol), recomputed for the returned x. If you name
+    neither tolerance, an x that is right to working precision is a success too. Where the error
+    in x may still exceed √rtol, it issues an `AccuracyWarning`.
 
     Args:
         A: A SciPy sparse array or matrix, a dense array, or a `LinearOperator`.
@@ -49,7 +54,7 @@ def solve(
         precond: A name in `PRECONDITIONERS`, with any parameters, as in "amg:strength=0.1". Or
             your own: a matrix, a `LinearOperator` or a function that approximates A's inverse.
         x0: The start, in the shape of b. The default is zero.
-        rtol: The relative tolerance.
+        rtol: The relative tolerance. The default is 1e-8.
         atol: The absolute tolerance.
         max_iter: The most iterations for each column. The default is 10n, but at least 100,000.
         max_time: The most seconds for each column, not counting the set-up.
@@ -60,6 +65,9 @@ def solve(
         precond_matrix: An approximation of A to build the named preconditioner from.
         coordinates: For AMG on elasticity, the nodes' positions, of shape (nodes, 2 or 3).
         near_null_space: For AMG, one to six columns that A nearly annihilates.
+        null_space: Columns that a singular A annihilates; x is orthogonal to them. Constants on
+            the floating parts of a Laplacian are found unasked.
+        least_squares: Whether the least-squares x is a success where b is out of balance.
         callback: Called as `callback(progress, x)` after each iteration. If it returns True, the
             solve of that column stops with the status "interrupted".
 
@@ -88,6 +96,8 @@ def solve(
         precond_matrix=precond_matrix,
         coordinates=coordinates,
         near_null_space=near_null_space,
+        null_space=null_space,
+        least_squares=least_squares,
     )
     batch = _Batch(a.n, b, x0)
     fields = _native.solve(a, options, batch.b, batch.x, watcher(callback, Progress))
@@ -129,7 +139,7 @@ class Solver:
         method: str = "auto",
         *,
         precond: str | Matrix = "auto",
-        rtol: float = 1e-8,
+        rtol: float | None = None,
         atol: float = 0.0,
         max_iter: int | None = None,
         max_time: float | None = None,
@@ -139,6 +149,8 @@ class Solver:
         precond_matrix: Matrix | None = None,
         coordinates: ArrayLike | None = None,
         near_null_space: ArrayLike | None = None,
+        null_space: ArrayLike | None = None,
+        least_squares: bool = False,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "A")}
         a = operand("A", A)
@@ -156,6 +168,8 @@ class Solver:
             precond_matrix=precond_matrix,
             coordinates=coordinates,
             near_null_space=near_null_space,
+            null_space=null_space,
+            least_squares=least_squares,
         )
         if isinstance(options.custom_precond, Function):
             self._inverse = options.custom_precond
@@ -260,6 +274,8 @@ class _Batch:
                 where = f" for b[:, {column}]" if len(reports) > 1 else ""
                 message = "; ".join([f"not converged{where}: {report}", *_explanations(report)])
                 raise NotConverged(message, x, report, reports)
+        if doubt := next((report.warning for report in reports if report.warning), None):
+            warnings.warn(doubt, AccuracyWarning, stacklevel=3)
         return Solution(x, max(reports, key=lambda report: report.relative_residual), reports)
 
 

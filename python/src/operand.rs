@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::Arc;
 
 use numpy::PyReadonlyArray1;
-use pyo3::exceptions::{PyMemoryError, PyRuntimeError};
+use pyo3::exceptions::PyMemoryError;
 use pyo3::prelude::*;
 use spgrad::operator::{Csr, Index, from_fn};
 use spgrad::{LinearOperator, Matrix};
@@ -156,5 +156,5 @@ fn pool(threads: usize, entries: usize) -> PyResult<rayon::ThreadPool> {
         (useful, allowed) => useful.min(allowed),
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|cause| PyRuntimeError::new_err(format!("cannot start a thread: {cause}")))
+    pool.map_err(|cause| PyMemoryError::new_err(format!("no room to start a thread: {cause}")))
 }

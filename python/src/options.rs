@@ -18,11 +18,13 @@ pub struct Options<'py> {
     precond_matrix: Option<Operand<'py>>,
     coordinates: Option<PyReadonlyArray2<'py, f64>>,
     near_null_space: Option<PyReadonlyArray2<'py, f64>>,
-    rtol: f64,
+    null_space: Option<PyReadonlyArray2<'py, f64>>,
+    rtol: Option<f64>,
     atol: f64,
     max_iter: Option<usize>,
     max_time: f64,
     row_scaled_test: bool,
+    least_squares: bool,
     history: bool,
     pub threads: usize,
 }
@@ -44,16 +46,22 @@ impl Options<'_> {
         let precond_matrix = view(&self.precond_matrix, bridge)?;
         let coordinates = self.coordinates.as_ref().map(rows);
         let near_null_space = self.near_null_space.as_ref().map(rows);
+        let null_space = self.null_space.as_ref().map(rows).unwrap_or_default();
+        let least_squares = self.least_squares;
 
         Ok(move || {
             let mut builder = spgrad::Solver::builder()
                 .method(method)
                 .precond_spec(precond)
-                .rtol(rtol)
                 .atol(atol)
+                .null_space(null_space)
+                .least_squares(least_squares)
                 .row_scaled_test(row_scaled_test)
                 .history(history)
                 .threads(threads);
+            if let Some(rtol) = rtol {
+                builder = builder.rtol(rtol);
+            }
             if let Some(max_iter) = max_iter {
                 builder = builder.max_iter(max_iter);
             }

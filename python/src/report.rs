@@ -18,6 +18,9 @@ pub fn of_solve<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, Py
     fields.set_item("matvecs", report.matvecs())?;
     fields.set_item("residual", report.residual())?;
     fields.set_item("relative_residual", report.relative_residual())?;
+    fields.set_item("criterion", report.criterion().map(|criterion| criterion.to_string()))?;
+    fields.set_item("backward_error", report.backward_error())?;
+    fields.set_item("error_estimate", report.error_estimate())?;
     fields.set_item("setup_seconds", report.setup_time().as_secs_f64())?;
     fields.set_item("solve_seconds", report.solve_time().as_secs_f64())?;
     fields.set_item("threads", report.threads())?;

@@ -4,23 +4,26 @@ use super::norms::{Norms, ResidualNorms};
 use crate::kernel::vector::normalizer;
 
 /// What the user asks of x.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerances {
     pub rtol: f64,
     pub atol: f64,
     pub row_scaled_test: bool,
+    /// The user gave `rtol` or `atol`, which must then be met to the letter.
+    pub named: bool,
+    pub least_squares: bool,
 }
 
 impl Default for Tolerances {
     fn default() -> Self {
-        Self { rtol: 1e-8, atol: 0.0, row_scaled_test: true }
+        Self { rtol: 1e-8, atol: 0.0, row_scaled_test: true, named: false, least_squares: false }
     }
 }
 
 /// The tolerances, applied to one right-hand side.
 pub(crate) struct StoppingCriterion {
     /// Brings b near 1, so that no norm overflows.
-    unit: f64,
+    pub unit: f64,
     of_b: ResidualNorms,
     tests_rows: bool,
     /// The bound on ‖r‖ / ‖b‖.
@@ -45,25 +48,48 @@ impl StoppingCriterion {
         Some(Self { unit, of_b, tests_rows, tolerance, slack })
     }
 
+    /// Where the `pinned` rows make up most of b, holds the others to the tolerance on their own
+    /// right-hand side. `remainder` gives that: the residual once the pinned unknowns are set.
+    pub(crate) fn judge_remaining_system(
+        &mut self,
+        (b, pinned): (&[f64], &[u32]),
+        norms: Norms,
+        remainder: impl FnOnce() -> Vec<f64>,
+    ) {
+        const MOST: f64 = 0.9;
+        /// Others that the pinned unknowns hardly load are held to no less than this share of those.
+        const LEAST_LOAD: f64 = 1e-2;
+        /// Rounding leaves a row-scaled residual well below this.
+        const ATTAINABLE: f64 = 1e-12;
+        let own = pinned.iter().map(|&i| (self.unit * b[i as usize]).powi(2)).sum();
+        if self.tests_rows && norms.ranks.sums([own])[0].sqrt() >= MOST * self.of_b.plain {
+            let load = self.measure(&remainder(), norms).row_scaled.clamp(LEAST_LOAD, 1.0);
+            self.slack = self.slack.min(load.max(ATTAINABLE / self.tolerance));
+        }
+    }
+
     pub(crate) fn measure(&self, r: &[f64], norms: Norms) -> ResidualNorms {
         let norms = Norms { diagonal: norms.diagonal.filter(|_| self.tests_rows), ..norms };
-        let ResidualNorms { plain, row_scaled } = norms.of(r, self.unit);
+        let ResidualNorms { plain, row_scaled, null } = norms.of(r, self.unit);
         let row_scaled = if self.tests_rows { row_scaled / self.of_b.row_scaled } else { 0.0 };
-        ResidualNorms { plain: plain / self.of_b.plain, row_scaled }
+        ResidualNorms { plain: plain / self.of_b.plain, row_scaled, null }
     }
 
     /// The norms of the residual of x = 0.
     pub(crate) fn of_zero(&self) -> ResidualNorms {
-        ResidualNorms { plain: 1.0, row_scaled: f64::from(self.tests_rows) }
+        ResidualNorms { plain: 1.0, row_scaled: f64::from(self.tests_rows), null: 0.0 }
     }
 
     /// One number for both tests: they pass when it is at most the tolerance.
     pub(crate) fn merit(&self, residual: ResidualNorms) -> f64 {
-        if residual.plain.is_nan() {
-            f64::INFINITY
-        } else {
-            residual.plain.max(residual.row_scaled / self.slack)
-        }
+        /// A null part that would leave the rest less room than this might as well exceed it all.
+        const LEAST_ROOM: f64 = 0.1;
+        let ResidualNorms { plain, row_scaled, null } = residual;
+        let room = match null < self.tolerance {
+            true => (1.0 - (null / self.tolerance).powi(2)).sqrt().max(LEAST_ROOM),
+            false => 1.0,
+        };
+        if plain.is_nan() { f64::INFINITY } else { (plain / room).max(row_scaled / self.slack) }
     }
 
     pub(crate) fn is_met(&self, residual: ResidualNorms) -> bool {
@@ -75,16 +101,17 @@ impl StoppingCriterion {
         residual.row_scaled > 0.0 && !self.is_met(ResidualNorms { plain: 0.0, ..residual })
     }
 
-    /// The share of ‖b‖ in rows that A leaves empty, which no x can meet.
-    pub(crate) fn load_on_empty_rows(&self, b: &[f64], norms: Norms) -> f64 {
-        let diagonal = norms.diagonal.filter(|diagonal| norms.ranks.any(diagonal.contains(&0.0)));
-        diagonal.map_or(0.0, |diagonal| {
-            let on_empty_row = |(&b, &d): (&f64, &f64)| if d == 0.0 { b } else { 0.0 };
-            self.measure(&b.iter().zip(diagonal).map(on_empty_row).collect::<Vec<_>>(), norms).plain
-        })
+    /// The relative error in x that `auto` aims at, and above which a report warns.
+    pub(crate) fn error_limit(&self) -> f64 {
+        self.tolerance.sqrt()
     }
 
-    pub(crate) fn absolute(&self, residual: ResidualNorms) -> f64 {
-        residual.plain * self.of_b.plain / self.unit
+    /// A norm over that of b.
+    pub(crate) fn relative(&self, norm: f64) -> f64 {
+        norm * self.unit / self.of_b.plain
+    }
+
+    pub(crate) fn absolute(&self, relative: f64) -> f64 {
+        relative * self.of_b.plain / self.unit
     }
 }

@@ -1,5 +1,7 @@
 //! Norms of the user's vectors, over all ranks.
 
+use std::ops::Range;
+
 use crate::kernel::partition::{BLOCK, Partition};
 use crate::kernel::vector::{combine, combine_two, dot, largest, normalizer, scale};
 use crate::operator::communicator::Communicator;
@@ -10,6 +12,8 @@ use crate::system::scaled::ScaledSystem;
 pub(crate) struct ResidualNorms {
     pub plain: f64,
     pub row_scaled: f64,
+    /// The norm of a part in A's null space, which the other two leave out.
+    pub null: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -29,37 +33,41 @@ impl<'a> Norms<'a> {
         self.ranks.maxima(self.partition.fold((), |rows, ()| [largest(&v[rows])], f64::max))[0]
     }
 
-    /// `unit`·‖v‖ and ‖D⁻¹v‖, free of overflow and underflow.
+    /// `unit`·‖v‖ and ‖D⁻¹v‖.
     pub(super) fn of(&self, v: &[f64], unit: f64) -> ResidualNorms {
-        let norm = |block: &mut [f64]| {
-            let unit = normalizer(largest(block));
-            scale(unit, block);
-            dot(block, block).sqrt() / unit
-        };
         let diagonal = self.diagonal;
-        let of_block = |rows: std::ops::Range<usize>, ()| {
-            let (v, block) = (&v[rows.clone()], &mut [0.0; BLOCK][..rows.len()]);
-            combine(block, v, move |_, v| unit * v);
-            let plain = norm(block);
-            let row_scaled = diagonal.map_or(0.0, |diagonal| {
-                combine_two(
-                    block,
-                    v,
-                    &diagonal[rows],
-                    move |_, v, d| {
-                        if d == 0.0 { 0.0 } else { v / d }
-                    },
-                );
-                norm(block)
-            });
-            [plain, row_scaled].map(|norm| if norm.is_nan() { f64::INFINITY } else { norm })
+        let [plain, row_scaled] = self.of_vectors(|k, rows, block| match (k, diagonal) {
+            (0, _) => combine(block, &v[rows], move |_, v| unit * v),
+            (_, None) => {}
+            (_, Some(diagonal)) => {
+                combine_two(block, &v[rows.clone()], &diagonal[rows], |_, v, d| {
+                    if d == 0.0 { 0.0 } else { v / d }
+                })
+            }
+        });
+        ResidualNorms { plain, row_scaled, null: 0.0 }
+    }
+
+    /// The 2-norms, free of overflow and underflow, of the vectors whose blocks
+    /// `fill(vector, rows, zeros)` writes.
+    pub(crate) fn of_vectors<const K: usize>(
+        &self,
+        fill: impl Fn(usize, Range<usize>, &mut [f64]) + Sync,
+    ) -> [f64; K] {
+        let of_block = |rows: Range<usize>, ()| {
+            std::array::from_fn(|k| {
+                let block = &mut [0.0; BLOCK][..rows.len()];
+                fill(k, rows.clone(), block);
+                let unit = normalizer(largest(block));
+                scale(unit, block);
+                let norm = dot(block, block).sqrt() / unit;
+                if norm.is_nan() { f64::INFINITY } else { norm }
+            })
         };
-        let own = self.partition.fold((), of_block, f64::hypot);
+        let own: [f64; K] = self.partition.fold((), of_block, f64::hypot);
         let units = self.ranks.maxima(own).map(normalizer);
-        let squares = self.ranks.sums([0, 1].map(|k| (units[k] * own[k]).powi(2)));
-        ResidualNorms {
-            plain: squares[0].sqrt() / units[0],
-            row_scaled: squares[1].sqrt() / units[1],
-        }
+        let squares: [f64; K] =
+            self.ranks.sums(std::array::from_fn(|k| (units[k] * own[k]).powi(2)));
+        std::array::from_fn(|k| squares[k].sqrt() / units[k])
     }
 }

@@ -1,16 +1,29 @@
 //! From evidence to a verdict. Nothing here looks at a vector.
 
+use super::criterion::Tolerances;
 use crate::method::Stop;
-use crate::report::Status;
+use crate::report::{Criterion, Status};
 
 /// Steps of refinement in a row that may fail to halve the residual. One is often bad luck.
 const MAX_FRUITLESS: i32 = 3;
 
+/// No recurrence is trusted to fall further than this, which is its rounding.
+pub(crate) const DEEPEST: f64 = 1e-15;
+
 /// What is known about the present x.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Evidence {
-    /// Its true residual meets the stopping criterion.
+    /// Its true residual meets the stopping criterion, but for any part in the null space.
     pub passes: bool,
+    /// The whole of that residual meets the tolerance.
+    pub passes_whole: bool,
+    /// See [`has_settled`].
+    pub settled: bool,
+    /// Its error is above the limit, and the automatic choice is free to go on.
+    pub inaccurate: bool,
+    /// b lies in the range of A, as far as its data can tell.
+    pub balanced: bool,
+    pub asked: Tolerances,
     pub overflows: bool,
     /// The diagonal or a factorisation has shown that A is not definite.
     pub refuted: bool,
@@ -26,14 +39,12 @@ pub(crate) struct Step {
     pub stop: Stop,
     /// After a gradient rule has stalled: how CG fares on the same residual.
     pub second_opinion: Option<Stop>,
-    /// It more than halved the true residual.
+    /// It more than halved the true residual or, from an accurate one, the change in x.
     pub gained: bool,
     /// x plus its correction was not finite.
     pub overflowed: bool,
     /// It was blind to the row-scaled residual, which still fails.
     pub overlooked_rows: bool,
-    /// More of b than the tolerance allows is outside the range of A.
-    pub inconsistent: bool,
 }
 
 /// What the steps so far say about the limit of accuracy.
@@ -60,8 +71,6 @@ impl Headway {
 
     /// How far the next step is to bring down this `residual`.
     pub(crate) fn goal(self, tolerance: f64, residual: f64) -> f64 {
-        /// No recurrence is trusted beyond its rounding.
-        const DEEPEST: f64 = 1e-15;
         /// Near rounding most of a residual is noise, so a step is checked sooner.
         const DEEPEST_NEAR_ROUNDING: f64 = 1e-6;
         match self.near_rounding {
@@ -72,17 +81,57 @@ impl Headway {
             }
         }
     }
+
+    /// The same for an accurate residual, when the error must fall by the factor `wanted`.
+    pub(crate) fn accurate_goal(self, tolerance: f64, residual: f64, wanted: f64) -> f64 {
+        /// Less than a digit would not show how far x is from the solution.
+        const LEAST_FALL: f64 = 0.1;
+        let margin = 0.5_f64.powi(1 + self.fruitless);
+        (margin * tolerance.min(wanted.min(LEAST_FALL) * residual)).max(DEEPEST * residual)
+    }
 }
 
-/// The status that the solve ends with, or `None` for another step.
-pub(crate) fn judge(evidence: Evidence) -> Option<Status> {
-    let Evidence { passes, overflows, refuted, out_of_iterations, headway, step } = evidence;
+/// Whether x is right to working precision: its residual is no more than rounding, and a step from
+/// an accurate residual met the tolerance with a relative `change` too small to have drifted.
+pub(crate) fn has_settled(change: f64, residual: f64, tolerance: f64) -> bool {
+    /// An inconsistent system's x grows by a like amount in every step, and never gets here.
+    const STILL: f64 = 1e-6;
+    change <= STILL && change * residual <= tolerance
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Verdict {
+    GoOn,
+    Success(Criterion),
+    /// x is the least-squares answer to a system that has no other.
+    Unbalanced,
+    /// Unless the automatic choice has something else to try.
+    Failure(Status),
+}
+
+impl Evidence {
+    /// Whether x will do, whatever its error.
+    pub(crate) fn is_solved(&self) -> bool {
+        self.passes || self.settled && !self.asked.named
+    }
+}
+
+pub(crate) fn judge(evidence: Evidence) -> Verdict {
+    let Evidence { passes, passes_whole, balanced, asked, headway, step, .. } = evidence;
+    if evidence.is_solved() && !evidence.inaccurate {
+        return match () {
+            _ if passes && passes_whole => Verdict::Success(Criterion::Residual),
+            _ if balanced && !asked.named => Verdict::Success(Criterion::WorkingPrecision),
+            _ if asked.least_squares => Verdict::Success(Criterion::LeastSquares),
+            _ => Verdict::Unbalanced,
+        };
+    }
     match step.and_then(|step| failure(step, headway)) {
-        _ if passes => Some(Status::Converged),
-        Some(failure) => Some(failure),
-        None if refuted => Some(Status::NotPositiveDefinite),
-        None if overflows => Some(Status::NotFinite),
-        None => out_of_iterations.then_some(Status::MaxIterations),
+        Some(failure) => Verdict::Failure(failure),
+        None if evidence.refuted => Verdict::Failure(Status::NotPositiveDefinite),
+        None if evidence.overflows => Verdict::Failure(Status::NotFinite),
+        None if evidence.out_of_iterations => Verdict::Failure(Status::MaxIterations),
+        None => Verdict::GoOn,
     }
 }
 
@@ -94,7 +143,6 @@ fn failure(step: Step, headway: Headway) -> Option<Status> {
         status => Some(status),
     };
     match (step.stop, step.second_opinion) {
-        _ if step.inconsistent => Some(Status::Singular),
         (Stop::Switch, _) => None,
         (Stop::Reached, _) if step.overflowed => Some(Status::NotFinite),
         (Stop::Reached | Stop::Drifted, _) => {

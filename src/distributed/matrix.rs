@@ -11,7 +11,8 @@ use super::symmetry;
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::operator::coupling::{Coupling, Halo};
-use crate::operator::csr::{check_arrays, convert};
+use crate::operator::csr::check_arrays;
+use crate::operator::indexed::convert;
 use crate::operator::internals::Internals;
 use crate::operator::{Csr, Index, LinearOperator, communicator, wrapper};
 
@@ -199,7 +200,7 @@ impl LinearOperator for Matrix {
 
     fn internals(&self) -> Internals<'_> {
         let coupling = (self.layout.group.size > 1).then_some((&self.coupling, self as _));
-        Internals { by_rows: None, ranks: &self.layout, coupling }
+        Internals { ranks: &self.layout, coupling, ..Internals::default() }
     }
 }
 

@@ -23,11 +23,14 @@ const SHARED_FROM: f64 = 2e6;
 /// The work between two looks at whether to stop.
 const POLL_EVERY: f64 = 1e6;
 
+/// Gives the diagonal entry of a row.
+pub(super) type Diagonal<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
+
 /// The panels of L for a matrix with this `diagonal`, unless a pivot is not positive.
 pub(super) fn factorize(
     a: &impl Rows,
     symbolic: &Symbolic,
-    diagonal: f64,
+    diagonal: Diagonal,
 ) -> Result<Option<Vec<f64>>, Error> {
     let threads = if symbolic.work < SHARED_FROM { 1 } else { team::threads() };
     let halt = Halt::default();
@@ -56,7 +59,7 @@ fn factorize_on(
     threads: usize,
     a: &impl Rows,
     symbolic: &Symbolic,
-    diagonal: f64,
+    diagonal: Diagonal,
     halt: &Halt,
 ) -> Option<Vec<f64>> {
     let mut values = memory::zeroed(symbolic.entries);
@@ -195,7 +198,7 @@ impl Spare {
 struct Worker<'a, A> {
     a: &'a A,
     symbolic: &'a Symbolic,
-    diagonal: f64,
+    diagonal: Diagonal<'a>,
     halt: &'a Halt,
     /// Each row's place in the present front, or 0.
     place_of: Vec<u32>,
@@ -269,7 +272,7 @@ impl<A: Rows> Worker<'_, A> {
                         self.a.scaled(order.old_of_new[k] as usize, j, value);
                 },
             );
-            column[0] = self.diagonal;
+            column[0] = (self.diagonal)(order.old_of_new[k] as usize);
         }
     }
 }

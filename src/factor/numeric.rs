@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::fronts::Diagonal;
 use super::halt::too_large;
 use super::symbolic::Symbolic;
 use super::{fronts, substitution};
@@ -23,7 +24,7 @@ impl Numeric {
     pub(crate) fn new(
         a: &impl Rows,
         symbolic: &Arc<Symbolic>,
-        diagonal: f64,
+        diagonal: Diagonal,
     ) -> Result<Option<Self>, Error> {
         let tallest = symbolic.nodes.iter().map(|node| node.panel().height).max().unwrap_or(0);
         Need::of(a.height() + tallest, 8).check().map_err(too_large)?;

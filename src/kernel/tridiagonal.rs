@@ -6,20 +6,27 @@ pub(crate) struct Tridiagonal {
     /// Each diagonal entry, and the square of the entry before it.
     rows: Vec<(f64, f64)>,
     last_alpha: f64,
+    /// pᵀMp / rᵀM⁻¹r for the last direction p, which grows while the residual does not fall.
+    pub inertia: f64,
 }
 
 impl Tridiagonal {
+    /// Enough rows for any run of CG: the extreme eigenvalues settle long before.
+    pub(crate) const LONG_RUN: usize = 20_000;
+
     /// Keeps the first `capacity` rows, and so never allocates again.
     pub(crate) fn with_capacity(capacity: usize) -> Self {
-        Self { rows: Vec::with_capacity(capacity), last_alpha: 1.0 }
+        Self { rows: Vec::with_capacity(capacity), last_alpha: 1.0, inertia: 1.0 }
     }
 
     pub(crate) fn clear(&mut self) {
         self.rows.clear();
+        self.inertia = 1.0;
     }
 
     /// Adds the row of a CG step of length `alpha` along p = z + `beta`·p′.
     pub(crate) fn push(&mut self, alpha: f64, beta: f64) {
+        self.inertia = 1.0 + beta.max(0.0) * self.inertia;
         if self.rows.len() < self.rows.capacity() {
             let carried = beta.max(0.0) / self.last_alpha;
             self.rows.push((alpha.recip() + carried, carried / self.last_alpha));
@@ -44,6 +51,11 @@ impl Tridiagonal {
         let ((_, least), (greatest, _)) =
             (bisect(least * 1e-18, 1e18, 0), bisect(greatest, 2.0, self.rows.len() - 1));
         (least > 0.0 && greatest.is_finite()).then_some((least.min(greatest), greatest))
+    }
+
+    /// The least eigenvalue, roughly.
+    pub(crate) fn least(&self) -> Option<f64> {
+        self.extremes(0.1).map(|(least, _)| least)
     }
 
     fn count_below(&self, bound: f64) -> usize {

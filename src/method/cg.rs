@@ -11,17 +11,13 @@ use std::convert::Infallible;
 
 use super::stop::check_preconditioner;
 use super::{Lagging, Monitor, Stop, System, Workspace};
-use crate::kernel::tridiagonal::Tridiagonal;
 use crate::kernel::vector::{advance_and_turn, axpy, dot, square_and_dot};
 
-/// Leaves the run's Lanczos matrix in `lanczos`.
-pub(crate) fn run(
-    system: System,
-    work: &mut Workspace,
-    monitor: &mut dyn Monitor,
-    lanczos: &mut Tridiagonal,
-) -> Stop {
-    let System { a, mut m, weights, ranks } = system;
+/// Steps after which rounding may have put some of the null space back into the residual.
+const STEPS_BETWEEN_PROJECTIONS: usize = 32;
+
+pub(crate) fn run(system: System, work: &mut Workspace, monitor: &mut dyn Monitor) -> Stop {
+    let System { a, mut m, null_space, weights, ranks } = system;
     let [x, r, p, q, z] = work.vectors(if m.is_some() { 5 } else { 4 });
     let rows = a.partition();
     let [mut rr] = ranks.sums(rows.sweep((&mut *p, &mut *q), |i, (p, q)| {
@@ -29,15 +25,21 @@ pub(crate) fn run(
         q.fill(0.0);
         [dot(&r[i.clone()], &r[i])]
     }));
-    let (mut alpha, mut old_rz) = (0.0, f64::INFINITY);
-    lanczos.clear();
+    let (mut alpha, mut old_rz, mut steps) = (0.0, f64::INFINITY, 0);
+    monitor.lanczos().clear();
 
     let mut iterate = || -> Result<Infallible, Stop> {
         loop {
+            steps += 1;
+            // M⁻¹ may magnify the null space without bound.
+            if m.is_some() || steps % STEPS_BETWEEN_PROJECTIONS == 0 {
+                null_space.remove_from(r, ranks);
+            }
             let (z, rz, beta) = match &mut m {
                 None => (&*r, rr, rr / old_rz),
                 Some(m) => {
                     m.apply(r, z);
+                    null_space.remove_from(z, ranks);
                     let [rz, zq] =
                         ranks.sums(rows.sweep((), |i, ()| {
                             [&*r, &*q].map(|v| dot(&z[i.clone()], &v[i.clone()]))
@@ -62,7 +64,7 @@ pub(crate) fn run(
                 [square, plain, row_scaled]
             }));
             rr = square;
-            lanczos.push(alpha, beta);
+            monitor.lanczos().push(alpha, beta);
             monitor.record(alpha, [plain, row_scaled]);
             monitor.check(Lagging { x, owed: Some((alpha, p)) })?;
         }

@@ -18,7 +18,7 @@ pub(crate) struct Probe {
 
 /// Estimates the extreme eigenvalues of M⁻¹A from a seeded random vector.
 pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvature) -> Probe {
-    let System { a, mut m, weights, ranks } = system;
+    let System { a, mut m, null_space, weights, ranks } = system;
     let mut from_random = |in_range: bool| {
         let mut random = fastrand::Rng::with_seed(ranks.first_row() as u64);
         let [x, r] = work.vectors(2);
@@ -28,8 +28,10 @@ pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvatur
             a.apply(x, r);
         }
         x.fill(0.0);
+        null_space.remove_from(r, ranks);
+        let system = System { a, m: m.as_deref_mut(), null_space, weights, ranks };
         // A residual this small has met every eigenvalue that a random vector contains.
-        run(System { a, m: m.as_deref_mut(), weights, ranks }, work, curvature, MAX_STEPS, 1e-6)
+        run(system, work, curvature, &mut until(MAX_STEPS, 1e-6))
     };
     let first = from_random(false);
     if first.stop != Stop::Halt(Status::Singular) {
@@ -40,33 +42,47 @@ pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvatur
     Probe { products: first.products + 1 + second.products, ..second }
 }
 
-/// Runs at most `steps` steps of CG on the right-hand side in `work`, or until the residual has
-/// fallen by `reduction`. CG finds a null or negative direction far sooner than a gradient rule.
+/// Says from the steps taken and the norm of the residual whether a side run is over.
+pub(crate) type Ending<'a> = &'a mut dyn FnMut(usize, f64) -> Result<(), Stop>;
+
+/// Ends a run after that many `steps`, or when the residual has fallen by `reduction`.
+pub(crate) fn until(steps: usize, reduction: f64) -> impl FnMut(usize, f64) -> Result<(), Stop> {
+    let mut first = None;
+    move |taken, residual| match *first.get_or_insert(residual) {
+        first if residual <= reduction * first => Err(Stop::Reached),
+        _ if taken >= steps => Err(Stop::Halt(Status::MaxIterations)),
+        _ => Ok(()),
+    }
+}
+
+/// Runs CG on the right-hand side in `work`. It finds a null or negative direction far sooner than
+/// a gradient rule.
 pub(crate) fn run(
     system: System,
     work: &mut Workspace,
     curvature: Curvature,
-    steps: usize,
-    reduction: f64,
+    ending: Ending,
 ) -> Probe {
-    let mut watch =
-        Watch { products: 0, steps, curvature, flat: false, reduction, first: None, last: 0.0 };
-    let mut lanczos = Tridiagonal::with_capacity(MAX_STEPS);
-    let stop = cg::run(system, work, &mut watch, &mut lanczos);
-    Probe { products: watch.products, stop, spectrum: lanczos.extremes(1e-14) }
+    let lanczos = Tridiagonal::with_capacity(Tridiagonal::LONG_RUN);
+    let mut watch = Watch { products: 0, curvature, flat: false, residual: 0.0, ending, lanczos };
+    let stop = cg::run(system, work, &mut watch);
+    Probe { products: watch.products, stop, spectrum: watch.lanczos.extremes(1e-14) }
 }
 
-struct Watch {
+struct Watch<'a> {
     products: usize,
-    steps: usize,
     curvature: Curvature,
     flat: bool,
-    reduction: f64,
-    first: Option<f64>,
-    last: f64,
+    residual: f64,
+    ending: Ending<'a>,
+    lanczos: Tridiagonal,
 }
 
-impl Monitor for Watch {
+impl Monitor for Watch<'_> {
+    fn lanczos(&mut self) -> &mut Tridiagonal {
+        &mut self.lanczos
+    }
+
     fn count_products(&mut self, products: usize) {
         self.products += products;
     }
@@ -77,19 +93,13 @@ impl Monitor for Watch {
     }
 
     fn record(&mut self, _: f64, [square, _]: [f64; 2]) {
-        self.last = square.sqrt();
-        self.first.get_or_insert(self.last);
+        self.residual = square.sqrt();
     }
 
     fn check(&mut self, _: Lagging) -> Result<(), Stop> {
-        if self.flat {
-            Err(Stop::Halt(Status::Singular))
-        } else if self.first.is_some_and(|first| self.last <= self.reduction * first) {
-            Err(Stop::Reached)
-        } else if self.products >= self.steps {
-            Err(Stop::Halt(Status::MaxIterations))
-        } else {
-            Ok(())
+        match self.flat {
+            true => Err(Stop::Halt(Status::Singular)),
+            false => (self.ending)(self.products, self.residual),
         }
     }
 

@@ -22,12 +22,14 @@ use crate::operator::product::Product;
 use crate::precond::Preconditioner;
 use crate::system::equilibration::Sum;
 use crate::system::norm_weights::NormWeights;
+use crate::system::null_space::NullSpace;
 pub(crate) use stop::{Monitor, Stop};
 
 /// What a method iterates on.
 pub(crate) struct System<'a, 'm> {
     pub a: &'a dyn Product,
     pub m: Option<&'a mut (dyn Preconditioner + 'm)>,
+    pub null_space: &'a NullSpace,
     pub weights: NormWeights<'a>,
     pub ranks: &'a dyn Communicator,
 }

@@ -17,7 +17,7 @@ pub(crate) fn run(
     monitor: &mut dyn Monitor,
     mut search: Search,
 ) -> Result<Infallible, Stop> {
-    let System { a, mut m, weights, ranks } = system;
+    let System { a, mut m, weights, ranks, .. } = system;
     let [x, r, p, q, z] = work.vectors(if m.is_some() { 5 } else { 4 });
     let rows = a.partition();
     rows.update((&mut *p, &mut *q), |_, (p, q)| [p, q].into_iter().for_each(|v| v.fill(0.0)));

@@ -1,6 +1,7 @@
 //! When a method stops.
 
 use super::Lagging;
+use crate::kernel::tridiagonal::Tridiagonal;
 use crate::report::Status;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,6 +28,9 @@ impl Stop {
 /// The solver's eye on a method.
 pub(crate) trait Monitor {
     fn count_products(&mut self, products: usize);
+
+    /// Where CG keeps its coefficients.
+    fn lanczos(&mut self) -> &mut Tridiagonal;
 
     /// Judges a search direction v from vᵀv and vᵀAv, before a step along it.
     fn curvature(&mut self, vv: f64, vav: f64) -> Result<(), Stop>;
@@ -88,6 +92,10 @@ impl Curvature {
             }));
         }
         (self.least, self.greatest) = (self.least.min(quotient), self.greatest.max(quotient));
-        Ok(quotient < Self::FLAT * self.greatest.min(self.softest))
+        Ok(self.is_flat(quotient))
+    }
+
+    pub(crate) fn is_flat(&self, quotient: f64) -> bool {
+        quotient < Self::FLAT * self.greatest.min(self.softest)
     }
 }

@@ -1,6 +1,6 @@
 //! Operators made from a closure, a diagonal or another operator.
 
-use super::csr::check_copy;
+use super::indexed::check_copy;
 use super::internals::Internals;
 use super::{Csr, LinearOperator};
 use crate::error::Error;
@@ -127,6 +127,6 @@ impl<A: LinearOperator> LinearOperator for Shifted<A> {
     }
 
     fn internals(&self) -> Internals<'_> {
-        Internals { by_rows: None, ..self.inner.internals() }
+        Internals { by_rows: None, entrywise: None, ..self.inner.internals() }
     }
 }

@@ -3,64 +3,16 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use bytemuck::Pod;
-
 use super::LinearOperator;
+use super::indexed::{Index, check_copy, convert, multiply};
+use super::internals::Internals;
+use super::residual::{Entrywise, Magnitudes, Terms, residual};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
-use crate::kernel::partition::Partition;
-use crate::kernel::room::Need;
 use crate::kernel::simd::vectorized;
 
 pub(super) const MAX_DIM: usize = i32::MAX as usize;
-
-/// An integer type for the offsets or columns of a [`Csr`]: 16 to 64 bits, signed or not.
-pub trait Index: sealed::Sealed {}
-
-mod sealed {
-    pub trait Sealed: bytemuck::Pod + Send + Sync {
-        /// A negative index becomes one too large for any matrix.
-        fn position(self) -> usize;
-        fn saturating(position: usize) -> Self;
-    }
-}
-
-macro_rules! index {
-    ($($type:ty),*) => {$(
-        impl Index for $type {}
-
-        impl sealed::Sealed for $type {
-            #[inline(always)]
-            fn position(self) -> usize {
-                usize::try_from(self).unwrap_or(usize::MAX)
-            }
-
-            fn saturating(position: usize) -> Self {
-                Self::try_from(position).unwrap_or(Self::MAX)
-            }
-        }
-    )*};
-}
-index!(u16, i16, u32, i32, u64, i64, usize, isize);
-
-/// Borrows indices of the same width and copies others. One out of range stays out of range.
-pub(crate) fn convert<I: Index, Target: Index + Pod>(
-    indices: &[I],
-) -> Result<Cow<'_, [Target]>, Error> {
-    match bytemuck::try_cast_slice(indices) {
-        Ok(same) if size_of::<I>() == size_of::<Target>() => Ok(Cow::Borrowed(same)),
-        _ => {
-            check_copy(Need::of(indices.len(), size_of::<Target>()))?;
-            let narrow = |k: usize| Target::saturating(indices[k].position());
-            Ok(Cow::Owned(parallel::tabulate(indices.len(), indices.len(), narrow)))
-        }
-    }
-}
-
-pub(super) fn check_copy(need: Need) -> Result<(), Error> {
-    need.check().map_err(Error::no_room_for("a copy of the matrix"))
-}
 
 /// A square matrix over your own CSR arrays, with both triangles stored.
 ///
@@ -75,7 +27,7 @@ pub(super) fn check_copy(need: Need) -> Result<(), Error> {
 pub struct Csr<'a> {
     /// Offsets ascend from 0; columns strictly ascend in each row and are below the dimension.
     pub(crate) rows: CsrArrays<'a>,
-    /// The rows are the user's columns, which matters only when an asymmetry is reported.
+    /// The rows are the user's columns, which matters only if A is not quite symmetric.
     pub(crate) transposed: bool,
 }
 
@@ -134,6 +86,12 @@ impl<'a> Csr<'a> {
         Csr { rows: CsrArrays::build(dim, [entries; 2], || sorted), transposed: false }
     }
 
+    /// With the user's rows for its rows.
+    pub(crate) fn by_rows(&self) -> Csr<'_> {
+        let rows = if self.transposed { self.rows.transpose(self.dim()) } else { self.rows.view() };
+        Csr { rows, transposed: false }
+    }
+
     pub(crate) fn get(&self, i: usize, j: usize) -> f64 {
         let found = self.rows.columns(i).binary_search(&(j as u32));
         found.map_or(0.0, |k| self.rows.values[self.rows.offsets[i] + k])
@@ -188,27 +146,10 @@ fn sort_and_merge(row: &mut Vec<(u32, f64)>) {
     }
 }
 
-/// y = Ax straight from CSR arrays, in parallel and split by entries.
-pub(super) fn multiply<Offset: Index, Column: Index>(
-    offsets: &[Offset],
-    columns: &[Column],
-    values: &[f64],
-    x: &[f64],
-    y: &mut [f64],
-) {
-    let start = |row: usize| offsets[row].position() - offsets[0].position();
-    Partition::weighted(offsets.len() - 1, start).update(y, |rows, y| {
-        let span = start(rows.start)..start(rows.end);
-        let (mut columns, mut values) = (&columns[span.clone()], &values[span]);
-        for (ends, y) in offsets[rows.start..=rows.end].windows(2).zip(y) {
-            let (own_columns, own_values);
-            let len = ends[1].position() - ends[0].position();
-            (own_columns, columns) = columns.split_at(len);
-            (own_values, values) = values.split_at(len);
-            let entries = own_columns.iter().zip(own_values);
-            *y = entries.fold(0.0, |sum, (column, value)| sum + value * x[column.position()]);
-        }
-    });
+impl Entrywise for Csr<'_> {
+    fn residual(&self, terms: Terms, r: &mut [f64]) -> Magnitudes {
+        residual(&self.rows.offsets, &self.rows.columns, &self.rows.values, terms, r)
+    }
 }
 
 impl LinearOperator for Csr<'_> {
@@ -226,5 +167,9 @@ impl LinearOperator for Csr<'_> {
 
     fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
         Ok(Some(Csr { rows: self.rows.view(), ..*self }))
+    }
+
+    fn internals(&self) -> Internals<'_> {
+        Internals { entrywise: Some(self), ..Internals::default() }
     }
 }

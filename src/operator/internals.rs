@@ -3,11 +3,14 @@
 use super::communicator::{Alone, Communicator};
 use super::coupling::{Coupling, Halo};
 use super::product::RowProduct;
+use super::residual::Entrywise;
 
 /// What the crate's own operators can offer beyond the public trait.
 #[derive(Clone, Copy)]
 pub struct Internals<'a> {
     pub(crate) by_rows: Option<&'a dyn RowProduct>,
+    /// Spares the check of a solution a second pass over the entries.
+    pub(crate) entrywise: Option<&'a dyn Entrywise>,
     pub(crate) ranks: &'a dyn Communicator,
     /// What the operator has beside its entries, if those are one rank's square block.
     pub(crate) coupling: Option<(&'a Coupling, &'a dyn Halo)>,
@@ -15,6 +18,6 @@ pub struct Internals<'a> {
 
 impl Default for Internals<'_> {
     fn default() -> Self {
-        Self { by_rows: None, ranks: &Alone, coupling: None }
+        Self { by_rows: None, entrywise: None, ranks: &Alone, coupling: None }
     }
 }

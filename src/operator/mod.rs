@@ -14,8 +14,10 @@ pub(crate) mod communicator;
 pub(crate) mod coupling;
 pub(crate) mod csr;
 mod grid;
+pub(crate) mod indexed;
 pub(crate) mod internals;
 pub(crate) mod product;
+pub(crate) mod residual;
 mod sprs;
 pub(crate) mod wrapper;
 
@@ -23,8 +25,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 pub use adapters::{Diagonal, FromFn, Shifted, from_fn};
-pub use csr::{Csr, Index};
+pub use csr::Csr;
 pub use grid::GridLaplacian;
+pub use indexed::Index;
 
 use crate::error::Error;
 use internals::Internals;

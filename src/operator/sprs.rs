@@ -5,7 +5,9 @@ use std::ops::Deref;
 
 use sprs::{CsMatBase, SpIndex};
 
-use super::csr::{Index, convert, multiply};
+use super::indexed::{Index, convert, multiply};
+use super::internals::Internals;
+use super::residual::{Entrywise, Magnitudes, Terms, residual};
 use super::{Csr, LinearOperator};
 use crate::error::Error;
 
@@ -48,5 +50,21 @@ where
         // A symmetric matrix has the same arrays in CSC as in CSR.
         let entries = Csr::checked(offsets, convert(self.indices())?, self.data().into())?;
         Ok(Some(Csr { transposed: self.is_csc(), ..entries }))
+    }
+
+    fn internals(&self) -> Internals<'_> {
+        Internals { entrywise: self.is_csr().then_some(self), ..Internals::default() }
+    }
+}
+
+impl<I: SpIndex + Index, Offset: SpIndex + Index, Offsets, Indices, Values> Entrywise
+    for CsMatBase<f64, I, Offsets, Indices, Values, Offset>
+where
+    Offsets: Deref<Target = [Offset]>,
+    Indices: Deref<Target = [I]>,
+    Values: Deref<Target = [f64]>,
+{
+    fn residual(&self, terms: Terms, r: &mut [f64]) -> Magnitudes {
+        residual(self.indptr().raw_storage(), self.indices(), self.data(), terms, r)
     }
 }

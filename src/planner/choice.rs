@@ -133,7 +133,7 @@ impl Planner {
             return Err(Approximation::indefinite());
         }
         let inverse = Equilibrated::new(built.inverse, approximation.equilibration, dim);
-        Ok(Built { inverse: Some(Box::new(inverse)), factor: None, ..built })
+        Ok(Built { inverse: Some(Box::new(inverse)), factor: None, shift: None, ..built })
     }
 
     pub(crate) fn begin_solve(&mut self) {
@@ -141,7 +141,7 @@ impl Planner {
         self.gradient = Gradient::Untried;
     }
 
-    pub(super) fn chooses_method(&self) -> bool {
+    pub(crate) fn chooses_method(&self) -> bool {
         self.request.method.as_ref().is_some_and(|spec| spec.method() == Method::Auto)
     }
 

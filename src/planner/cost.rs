@@ -14,6 +14,8 @@ pub(super) const SLOWING: f64 = 1.4;
 pub(super) const FORESIGHT: f64 = 6.0;
 /// No solve is taken to be harder than this many steps of Jacobi.
 pub(super) const MOST_STEPS: f64 = 1e6;
+/// From this contrast on, a definite matrix can look singular to a weak preconditioner.
+pub(super) const DECEPTIVE_CONTRAST: f64 = 1e6;
 /// A common last-level cache. The real one is not asked for, or x would depend on the machine.
 const CACHE: usize = 32 << 20;
 

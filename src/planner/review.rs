@@ -14,7 +14,7 @@ use crate::system::scaled::ScaledSystem;
 
 /// What to go on with.
 pub(crate) enum Change {
-    /// [`Planner::method`] has another answer now.
+    /// [`Planner::method`], which may have another answer now.
     Method,
     Preconditioner(Built<'static>),
 }
@@ -71,6 +71,9 @@ impl<'a> Review<'a> {
             }
             _ if !self.may_move_up() || at_rounding_level => None,
             Status::Stagnated => self.move_up(f64::MAX, reason),
+            Status::Singular if self.system.contrast > cost::DECEPTIVE_CONTRAST => {
+                self.move_up(f64::MAX, reason)
+            }
             // Single precision can fail a matrix whose entries span too many orders.
             Status::IndefinitePreconditioner | Status::NotFinite if !self.only_scaled => {
                 Some(self.adopt(Precond::Jacobi, Built::identity(), reason))
@@ -145,9 +148,10 @@ impl<'a> Review<'a> {
         let extra_steps = cost::steps_between_blocks(steps, ranks.count());
         let (terms, deadline) = (Terms { budget, outlook, extra_steps }, self.planner.deadline);
         loop {
-            // After an interrupt the method goes on, and its monitor meets the same cause.
             let build = || build_cheapest(candidates, matrix, ranks, terms);
-            let (precond, built) = interrupt::until(deadline, build).ok()??;
+            // After an interrupt the method starts again, and its monitor meets the same cause.
+            let Ok(choice) = interrupt::until(deadline, build) else { return Some(Change::Method) };
+            let (precond, built) = choice?;
             if built.worthwhile {
                 return Some(self.adopt(precond, built, reason));
             }

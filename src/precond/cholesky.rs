@@ -1,6 +1,7 @@
 //! A complete Cholesky factor as a preconditioner, so that CG refines its solution.
 //!
-//! A semidefinite matrix is factored with a tiny shift, which that refinement removes.
+//! Each floating part is tied to the ground at one unknown, which changes only the null part of a
+//! solution. Any other semidefinite matrix gets a tiny shift, which the refinement removes.
 
 use std::sync::Arc;
 
@@ -93,15 +94,16 @@ impl Recipe for Cholesky {
     }
 
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
-        let symbolic = self.symbolic(matrix)?;
+        let (symbolic, anchors) = (self.symbolic(matrix)?, matrix.anchors());
         for shift in SHIFTS {
-            if let Some(mut factor) = Numeric::new(&matrix.rows(), &symbolic, 1.0 + shift)? {
+            let diagonal = |i| 1.0 + shift + f64::from(anchors.binary_search(&i).is_ok());
+            if let Some(mut factor) = Numeric::new(&matrix.rows(), &symbolic, &diagonal)? {
                 let note = (shift > 0.0).then(|| format!(
                     "the matrix is singular to working precision, so cholesky shifted its diagonal by {shift:.0e} of itself"
                 ));
                 let inverse = from_fn(move |r, z| factor.solve(r, z));
                 let application = SUBSTITUTION * symbolic.entries as f64;
-                return Ok(Built { note, ..Built::new(inverse, application) });
+                return Ok(Built { note, shift: Some(shift), ..Built::new(inverse, application) });
             }
         }
         Ok(Built::refuted(Some("the Cholesky factorisation met a negative pivot".into())))

@@ -94,6 +94,8 @@ pub(crate) struct Built<'a> {
     /// The work of applying it.
     pub application: f64,
     pub note: Option<String>,
+    /// Set if M is the matrix itself, but for this shift of its diagonal.
+    pub shift: Option<f64>,
     /// Building it showed that the matrix is not positive definite.
     pub refuted: bool,
     /// It does more than Jacobi could in the same time.
@@ -102,8 +104,8 @@ pub(crate) struct Built<'a> {
 
 impl<'a> Built<'a> {
     pub(crate) fn identity() -> Self {
-        let (inverse, factor, note) = (None, Some(1.0), None);
-        Self { inverse, factor, application: 0.0, note, refuted: false, worthwhile: true }
+        let (inverse, factor, note, shift) = (None, Some(1.0), None, None);
+        Self { inverse, factor, application: 0.0, note, shift, refuted: false, worthwhile: true }
     }
 
     pub(crate) fn new(inverse: impl Preconditioner + Send + 'a, application: f64) -> Self {
@@ -125,6 +127,7 @@ impl<'a> Built<'a> {
         }
         [built.application] = ranks.maxima([built.application]);
         built.note = ranks.first_text(built.note);
+        built.shift = built.shift.filter(|_| !ranks.is_distributed());
         built.refuted = ranks.any(built.refuted);
         built.worthwhile = !ranks.any(!built.worthwhile);
         Ok(built)

@@ -73,15 +73,30 @@ impl<'a> SolverBuilder<'a> {
         self
     }
 
-    /// Success means ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol). The default is 10⁻⁸.
+    /// Vectors that A annihilates, such as the rigid-body modes of a free solid. x will be
+    /// orthogonal to them. Constants on the floating parts of a Laplacian are found unasked.
+    pub fn null_space(mut self, vectors: Vec<Vec<f64>>) -> Self {
+        self.options.null_space = vectors;
+        self
+    }
+
+    /// Whether the least-squares answer is a success where b has a part in the null space.
+    pub fn least_squares(mut self, on: bool) -> Self {
+        self.options.tolerances.least_squares = on;
+        self
+    }
+
+    /// Success means ‖b − Ax‖₂ ≤ max(rtol·‖b‖₂, atol). If neither is set, it means 10⁻⁸ or else
+    /// [working precision](crate::Criterion::WorkingPrecision).
     pub fn rtol(mut self, rtol: f64) -> Self {
-        self.options.tolerances.rtol = rtol;
+        (self.options.tolerances.rtol, self.options.tolerances.named) = (rtol, true);
         self
     }
 
     /// The absolute tolerance of that test. The default is 0.
     pub fn atol(mut self, atol: f64) -> Self {
         self.options.tolerances.atol = atol;
+        self.options.tolerances.named |= atol > 0.0;
         self
     }
 

@@ -6,7 +6,9 @@ use super::monitor::{Callback, Log, Saving, Trajectory, Watch};
 use super::setup::Setup;
 use super::stop_vote::StopVote;
 use crate::accuracy::criterion::StoppingCriterion;
+use crate::accuracy::estimate::{LowEnd, least_for_steps};
 use crate::accuracy::norms::{Norms, ResidualNorms};
+use crate::accuracy::residual::{Residual, Verifier};
 use crate::error::Error;
 use crate::kernel::vector::{dot, normalizer};
 use crate::method::spec::{Algorithm, Units};
@@ -14,6 +16,7 @@ use crate::method::stop::Curvature;
 use crate::method::{Stop, System, Vectors, cg, gradient, lanczos, nonlinear};
 use crate::operator::LinearOperator;
 use crate::operator::communicator::Communicator;
+use crate::operator::residual::Arithmetic;
 use crate::planner::{Change, Review};
 use crate::precond::Preconditioner;
 use crate::report::Status;
@@ -22,6 +25,8 @@ use crate::system::norm_weights::{NormWeights, Weights};
 
 /// Steps without headway after which a gradient rule is first suspected of an impossible task.
 const PATIENCE: usize = 500;
+/// A complete factor resolves directions that look flat, within this many steps if at all.
+const STEPS_OF_A_FACTOR: usize = 20;
 
 /// What a run of a method is to achieve.
 #[derive(Clone, Copy)]
@@ -32,6 +37,8 @@ pub(super) struct Task<'a> {
     pub goal: f64,
     /// x is near the limit of accuracy, and must stay as it is.
     pub near_rounding: bool,
+    /// The residual is more than noise, so a stronger preconditioner could pay.
+    pub accurate: bool,
 }
 
 /// How a run ended. The workspace holds the correction itself.
@@ -39,6 +46,10 @@ pub(super) struct Correction {
     pub stop: Stop,
     pub steps: usize,
     pub monotone: bool,
+    /// The merit of the residual by the recurrence.
+    pub merit: f64,
+    /// As in [`estimate`](crate::accuracy::estimate), if CG has reached its goal.
+    pub leftover: Option<f64>,
     /// Part of the correction is in x already, so the norms of its residual are out of date.
     pub moved_x: bool,
     /// Those of [`Equilibration::add_correction`](crate::system::equilibration::Equilibration).
@@ -51,8 +62,11 @@ pub(super) struct Corrector<'s, 'a, 'c> {
     pub log: Log,
     /// The eigenvalues that the iteration itself has shown, in the user's units.
     pub seen: Option<(f64, f64)>,
-    a: &'s dyn LinearOperator,
-    vote: &'s StopVote<'s>,
+    pub low_end: LowEnd,
+    /// The workspace holds the true residual of x.
+    pub holds_residual: bool,
+    pub a: &'s dyn LinearOperator,
+    pub vote: &'s StopVote<'s>,
     callback: Option<Callback<'c>>,
     row_scaled: Option<Weights>,
     /// A gradient rule's. `None` once CG has shown that the system can be solved.
@@ -70,11 +84,36 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         log: Log,
     ) -> Self {
         let (seen, row_scaled, spectrum) = (None, None, None);
-        Self { setup, log, seen, a, vote, callback, row_scaled, patience: Some(PATIENCE), spectrum }
+        let (low_end, patience) = (setup.low_end, Some(PATIENCE));
+        Self {
+            setup,
+            log,
+            seen,
+            low_end,
+            holds_residual: false,
+            a,
+            vote,
+            callback,
+            row_scaled,
+            patience,
+            spectrum,
+        }
     }
 
-    fn ranks(&self) -> &'s dyn Communicator {
+    pub(super) fn ranks(&self) -> &'s dyn Communicator {
         self.vote.ranks()
+    }
+
+    /// Writes b − Ax to the workspace, and measures it.
+    pub(super) fn true_residual(
+        &mut self,
+        verifier: &Verifier,
+        x: &[f64],
+        arithmetic: Arithmetic,
+    ) -> Residual {
+        let Setup { work, system, .. } = &mut *self.setup;
+        (self.log.now.matvecs, self.holds_residual) = (self.log.now.matvecs + 1, true);
+        verifier.residual(system, x, work.named().residual, arithmetic)
     }
 
     /// Runs the present method until something stops it. It may save its progress in `x`.
@@ -82,6 +121,8 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         let units = self.scale_residual();
         let (algorithm, operator_unit) = (self.algorithm(units)?, self.setup.operator_unit());
         let (a, ranks, is_cg) = (self.a, self.ranks(), self.setup.runs_cg());
+        let is_first_solve = self.setup.low_end.least.is_none();
+        let pursues_accuracy = is_cg.then(|| self.setup.pursues_accuracy());
         let Setup { options, system, planner, preconditioner, work, lanczos, .. } =
             &mut *self.setup;
         let monotone = planner.method().is_some_and(|spec| spec.method().is_monotone());
@@ -102,7 +143,8 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
             callback: self.callback.as_mut(),
             vote: self.vote,
             review: &mut |trend| {
-                change = (!task.near_rounding).then(|| review.improve(trend)).flatten();
+                let may_change = task.accurate || !task.near_rounding;
+                change = may_change.then(|| review.improve(trend)).flatten();
                 change.is_some()
             },
             system,
@@ -117,13 +159,19 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
                 false => Saving::Often,
             },
             patience,
+            flat_steps: if preconditioner.shift == Some(0.0) { STEPS_OF_A_FACTOR } else { 0 },
             step_unit: operator_unit.recip(),
             trajectory: Trajectory::from(task.criterion.merit(task.residual)),
+            lanczos,
+            pursues_accuracy,
+            low_end: self.low_end,
+            is_first_solve,
         };
         let stop = system.with_product(a, |a| {
-            let system = System { a, m: preconditioner.unless_identity(), weights, ranks };
+            let (m, null_space) = (preconditioner.unless_identity(), &system.scaled_null_space);
+            let system = System { a, m, null_space, weights, ranks };
             match algorithm {
-                Algorithm::Cg => cg::run(system, work, &mut watch, lanczos),
+                Algorithm::Cg => cg::run(system, work, &mut watch),
                 Algorithm::Gradient(mut rule) => {
                     gradient::run(system, work, &mut watch, &mut *rule)
                 }
@@ -132,13 +180,21 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
                 }
             }
         });
-        let (steps, moved_x) = (watch.trajectory.steps(), watch.trajectory.saved);
+        let Trajectory { steps, merit, length, leftover, saved: moved_x, .. } = watch.trajectory;
         if !matches!(change, Some(Change::Preconditioner(_))) {
             review.charge(steps);
         }
         self.note_eigenvalues(is_cg, operator_unit);
+        if !is_cg {
+            self.low_end.lower(least_for_steps(
+                steps,
+                length,
+                task.criterion.merit(task.residual) / merit,
+            ));
+        }
         self.adopt(change);
-        Ok(Correction { stop, steps, monotone, moved_x, units })
+        let leftover = leftover.filter(|_| stop == Stop::Reached);
+        Ok(Correction { stop, steps, monotone, merit, leftover, moved_x, units })
     }
 
     /// Whether the automatic choice has something else to try after this failure.
@@ -151,10 +207,11 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
     }
 
     /// Returns whether there was a change.
-    fn adopt(&mut self, change: Option<Change>) -> bool {
+    pub(super) fn adopt(&mut self, change: Option<Change>) -> bool {
         let changed = change.is_some();
         if let Some(Change::Preconditioner(built)) = change {
             (self.setup.preconditioner, self.spectrum, self.seen) = (built, None, None);
+            (self.low_end, self.setup.low_end) = Default::default();
         }
         changed
     }
@@ -171,13 +228,13 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         }
     }
 
-    /// Estimates the eigenvalues that the rule lacks, if any. That uses up the residual.
-    pub(super) fn supplies_spectrum(&mut self) -> bool {
-        let lacks = self.setup.options.method.needs_spectrum() && self.spectrum.is_none();
-        if lacks {
-            self.spectrum = self.side_run(None).spectrum;
-        }
-        lacks
+    pub(super) fn lacks_spectrum(&self) -> bool {
+        self.setup.options.method.needs_spectrum() && self.spectrum.is_none()
+    }
+
+    /// Estimates the eigenvalues for a rule that needs them. That uses up the residual.
+    pub(super) fn find_spectrum(&mut self) {
+        self.spectrum = self.side_run(None).spectrum;
     }
 
     /// How CG fares where a gradient rule has stalled after `steps`. That uses up the residual.
@@ -194,9 +251,12 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         let Setup { work, system, preconditioner, .. } = &mut *self.setup;
         let weights = NormWeights { plain: system.weights.as_ref(), row_scaled: None };
         let probe = system.with_product(self.a, |a| {
-            let system = System { a, m: preconditioner.unless_identity(), weights, ranks };
+            let (m, null_space) = (preconditioner.unless_identity(), &system.scaled_null_space);
+            let system = System { a, m, null_space, weights, ranks };
             match steps {
-                Some(steps) => lanczos::run(system, work, curvature, steps, 1e-8),
+                Some(steps) => {
+                    lanczos::run(system, work, curvature, &mut lanczos::until(steps, 1e-8))
+                }
                 None => lanczos::spectrum(system, work, curvature),
             }
         });
@@ -205,7 +265,7 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
     }
 
     /// Turns the true residual into a method's right-hand side, and zeroes the correction.
-    fn scale_residual(&mut self) -> [f64; 2] {
+    pub(super) fn scale_residual(&mut self) -> [f64; 2] {
         let ranks = self.ranks();
         let Setup { work, system, .. } = &mut *self.setup;
         let Vectors { correction, residual, spare } = work.named();
@@ -215,6 +275,7 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
             system.equilibration.scale_residual(&system.partition, residual, unit, spare, agree);
         system.partition.update(correction, |_, correction| correction.fill(0.0));
         work.spare_becomes_residual();
+        self.holds_residual = false;
         self.calibrate();
         [unit, second_unit]
     }
@@ -275,6 +336,7 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         } else {
             of_a.then_some((least, greatest))
         };
+        self.low_end.lower(range.map(|(least, _)| least));
         if let Some((low, high)) = range.map(|(low, high)| (low / unit, high / unit)) {
             self.seen =
                 Some(self.seen.map_or((low, high), |seen| (seen.0.min(low), seen.1.max(high))));

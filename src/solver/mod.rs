@@ -1,9 +1,12 @@
 //! The solver: set up once, solve many times, and verify every answer.
 
+mod assessment;
 mod builder;
 mod correction;
+mod incumbent;
 mod monitor;
 mod options;
+mod probe;
 mod refinement;
 mod setup;
 mod stop_vote;

@@ -6,7 +6,10 @@ use std::time::Instant;
 use super::options::Options;
 use super::stop_vote::{Motion, StopVote};
 use crate::accuracy::criterion::StoppingCriterion;
-use crate::accuracy::norms::ResidualNorms;
+use crate::accuracy::estimate::{LowEnd, leftover_of_cg};
+use crate::accuracy::norms::{Norms, ResidualNorms};
+use crate::accuracy::verdict::DEEPEST;
+use crate::kernel::tridiagonal::Tridiagonal;
 use crate::kernel::vector::combine;
 use crate::method::stop::Curvature;
 use crate::method::{Lagging, Monitor, Stop};
@@ -85,16 +88,30 @@ pub(super) struct Watch<'r, 'a, 'c> {
     pub saving: Saving,
     /// Steps without headway that count as a stall, at the least.
     pub patience: Option<usize>,
+    /// Steps in which a direction without curvature is not yet a breakdown.
+    pub flat_steps: usize,
     /// The scaled step length over the user's.
     pub step_unit: f64,
     pub trajectory: Trajectory,
+    pub lanczos: &'r mut Tridiagonal,
+    /// Set for CG, whose last direction shows the error. Whether to go on while that is too large.
+    pub pursues_accuracy: Option<bool>,
+    pub low_end: LowEnd,
+    /// Under this preconditioner. A probe would serve all later solves too.
+    pub is_first_solve: bool,
 }
 
 /// How the merit has developed in this run.
 #[derive(Default)]
 pub(super) struct Trajectory {
-    steps: usize,
-    merit: f64,
+    pub steps: usize,
+    pub merit: f64,
+    /// The last step's residual over the one before.
+    fall: f64,
+    /// The sum of the step lengths.
+    pub length: f64,
+    /// That of CG at its goal, over ‖x‖.
+    pub leftover: Option<f64>,
     best: f64,
     peak: f64,
     /// The step and the merit of the last clear gain, and of the last save.
@@ -117,13 +134,40 @@ impl Trajectory {
             ..Self::default()
         }
     }
-
-    pub(super) fn steps(&self) -> usize {
-        self.steps
-    }
 }
 
 impl Watch<'_, '_, '_> {
+    /// At the goal: a lower one, if CG's estimate of the error calls for that. Going on here keeps
+    /// the Krylov space, which another step of refinement would have to build again.
+    fn lower_goal(&mut self, iterate: &Lagging) -> Option<f64> {
+        /// The estimate moves with the least Ritz value, so the aim is below the limit.
+        const MARGIN: f64 = 0.5;
+        /// A probe costs about as much as a whole solve, and this further fall half of that.
+        const CHEAPER_THAN_A_PROBE: f64 = 1e4;
+        let ((_, p), pursues) = iterate.owed.zip(self.pursues_accuracy)?;
+        let (x, units, d) = (&*self.x, self.units, iterate.as_sum());
+        let equilibration = &self.system.equilibration;
+        let [size, direction] =
+            Norms::new(self.system, self.vote.ranks()).of_vectors(|k, rows, v| {
+                if k == 0 {
+                    v.copy_from_slice(&x[rows.clone()]);
+                }
+                equilibration.add_correction(rows, [d, p.into()][k], units, v);
+            });
+        let Trajectory { merit, fall, leftover, .. } = &mut self.trajectory;
+        *leftover = leftover_of_cg(direction / size, self.lanczos.inertia, *fall);
+        let (leftover, mut low_end) = (leftover.filter(|_| pursues)?, self.low_end);
+        low_end.lower(self.lanczos.least());
+        let (error, limit) = (leftover / low_end.least?, self.criterion.error_limit());
+        let contrast = self.system.contrast;
+        let spares_a_probe = self.is_first_solve
+            && low_end.needs_probe(error, contrast, limit)
+            && error * contrast <= CHEAPER_THAN_A_PROBE * limit;
+        let excess = error / limit * if spares_a_probe { contrast } else { 1.0 };
+        let deepest = DEEPEST * self.criterion.merit(self.start.0);
+        (excess > 1.0 && *merit > deepest).then(|| deepest.max(MARGIN * *merit / excess))
+    }
+
     fn should_save(&self) -> bool {
         let Trajectory { steps, merit, best, save: (saved_at, saved_merit), .. } = self.trajectory;
         let near_the_limit =
@@ -187,6 +231,10 @@ impl Monitor for Watch<'_, '_, '_> {
         self.log.now.matvecs += products;
     }
 
+    fn lanczos(&mut self) -> &mut Tridiagonal {
+        self.lanczos
+    }
+
     fn curvature(&mut self, vv: f64, vav: f64) -> Result<(), Stop> {
         self.log.flat |= self.log.curvature.judge(vv, vav)?;
         Ok(())
@@ -195,16 +243,19 @@ impl Monitor for Watch<'_, '_, '_> {
     fn record(&mut self, alpha: f64, squares: [f64; 2]) {
         let (trajectory, now) = (&mut self.trajectory, &mut self.log.now);
         (trajectory.steps, now.iteration) = (trajectory.steps + 1, now.iteration + 1);
-        now.step = alpha / self.step_unit;
+        (now.step, trajectory.length) = (alpha / self.step_unit, trajectory.length + alpha);
         // A reading that has overflowed leaves the last one standing.
         if !squares[0].is_nan() {
             let (norms, first) = self.start;
             let fallen =
                 |k: usize| if first[k] > 0.0 { (squares[k] / first[k]).sqrt() } else { 0.0 };
+            let before = if trajectory.steps == 1 { norms.plain } else { now.relative_residual };
             now.relative_residual = norms.plain * fallen(0);
+            trajectory.fall = now.relative_residual / before;
             let estimate = ResidualNorms {
                 plain: now.relative_residual,
                 row_scaled: norms.row_scaled * fallen(1),
+                ..norms
             };
             trajectory.merit = self.criterion.merit(estimate);
             (trajectory.best, trajectory.peak) =
@@ -235,10 +286,11 @@ impl Monitor for Watch<'_, '_, '_> {
             return halt(Status::Interrupted);
         }
         let Trajectory { steps, merit, gain: (gained_at, _), .. } = self.trajectory;
-        if merit <= self.goal {
-            return Err(Stop::Reached);
+        let passed_a_goal = merit <= self.goal;
+        if passed_a_goal {
+            self.goal = self.lower_goal(&iterate).ok_or(Stop::Reached)?;
         }
-        if std::mem::take(&mut self.log.flat) {
+        if std::mem::take(&mut self.log.flat) && steps > self.flat_steps {
             return halt(Status::Singular);
         }
         if self.log.now.iteration >= self.log.max_iter {
@@ -257,7 +309,7 @@ impl Monitor for Watch<'_, '_, '_> {
         if self.planner_has_better() {
             return Err(Stop::Switch);
         }
-        if self.should_save() {
+        if self.should_save() || passed_a_goal && self.saving != Saving::Never {
             self.save(iterate);
         }
         Ok(())

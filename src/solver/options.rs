@@ -30,6 +30,7 @@ pub(super) struct Options<'a> {
     pub rule: Option<RuleFactory<'a>>,
     pub precond: PrecondSpec,
     pub near_null_space: NearNullSpace,
+    pub null_space: Vec<Vec<f64>>,
     pub tolerances: Tolerances,
     pub max_iter: Option<usize>,
     pub max_time: Option<Duration>,
@@ -94,7 +95,8 @@ impl Options<'_> {
     /// A hash, cut to the bits that a double holds.
     fn fingerprint(&self, supplied: bool) -> f64 {
         let mut hasher = DefaultHasher::new();
-        let Tolerances { rtol, atol, row_scaled_test } = self.tolerances;
+        let Tolerances { rtol, atol, row_scaled_test, named, least_squares } = self.tolerances;
+        (named, least_squares, self.null_space.len()).hash(&mut hasher);
         (self.method.to_string(), self.rule.is_some(), self.precond.to_string()).hash(&mut hasher);
         (supplied, self.max_iter, row_scaled_test, [rtol, atol].map(f64::to_bits))
             .hash(&mut hasher);

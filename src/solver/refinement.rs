@@ -2,23 +2,26 @@
 //!
 //! The residual is the true one, from the user's own operator. So drift in a method's recurrence is
 //! wiped out at the next step, and a fault in a tuned kernel cannot fake a success. Most solves
-//! take one step.
+//! take one step. Where rounding hides the error, steps start from a residual in twice the precision.
 
 use std::time::Instant;
 
-use super::correction::{Correction, Corrector, Task};
+use super::assessment::Clues;
+use super::correction::{Corrector, Task};
+use super::incumbent::{Fate, Incumbent, Known};
 use super::monitor::{Callback, Log};
 use super::setup::Setup;
 use super::stop_vote::StopVote;
 use super::summary::{Outcome, summarize};
 use crate::accuracy::criterion::StoppingCriterion;
-use crate::accuracy::norms::{Norms, ResidualNorms};
-use crate::accuracy::verdict::{Evidence, Headway, Step, judge};
+use crate::accuracy::estimate::Estimate;
+use crate::accuracy::norms::Norms;
+use crate::accuracy::residual::{Residual, Verifier};
+use crate::accuracy::verdict::{Evidence, Headway, Step, Verdict, has_settled, judge};
 use crate::error::Error;
-use crate::kernel::vector::{combine, dot, scale};
-use crate::method::{Stop, Vectors};
+use crate::method::Stop;
 use crate::operator::LinearOperator;
-use crate::operator::communicator::Communicator;
+use crate::operator::residual::Arithmetic;
 use crate::report::{Report, Status};
 
 pub(super) fn solve(
@@ -41,72 +44,85 @@ pub(super) fn solve(
         x.fill(0.0);
         return Ok(summarize(setup, ranks, log, Outcome::of_zero()));
     };
-    let (residual, corrector) =
-        (criterion.of_zero(), Corrector::new(setup, a, vote, callback, log));
-    let mut refinement = Refinement { a, ranks, b, x, criterion, residual, corrector };
-    let status = refinement.run()?;
-    Ok(refinement.report(status))
+    let mut verifier = Verifier { a, b, ranks, criterion };
+    verifier.look_past_pinned_rows(&setup.system);
+    let corrector = Corrector::new(setup, a, vote, callback, log);
+    let mut refinement = Refinement { verifier, corrector, best: Incumbent::new(x) };
+    let verdict = refinement.run()?;
+    Ok(refinement.report(verdict))
 }
 
 struct Refinement<'s, 'a, 'c> {
-    a: &'s dyn LinearOperator,
-    ranks: &'s dyn Communicator,
-    b: &'s [f64],
-    x: &'s mut [f64],
-    criterion: StoppingCriterion,
-    /// The norms of b − Ax. Between steps, the workspace holds that vector.
-    residual: ResidualNorms,
+    verifier: Verifier<'s>,
     corrector: Corrector<'s, 'a, 'c>,
-}
-
-/// The vector whose residual is wanted.
-#[derive(Clone, Copy, PartialEq)]
-enum Of {
-    X,
-    /// x + d, in the workspace's spare vector.
-    Candidate,
+    best: Incumbent<'s>,
 }
 
 impl Refinement<'_, '_, '_> {
-    fn run(&mut self) -> Result<Status, Error> {
+    fn run(&mut self) -> Result<Verdict, Error> {
         self.begin();
         let (mut headway, mut last) = (Headway::default(), None);
         loop {
-            match (judge(self.evidence(headway, last)), last) {
-                (None, _) => {
+            let evidence = self.evidence(headway, last);
+            match (judge(evidence), last) {
+                (Verdict::GoOn, _) => {
                     let step = self.step(headway)?;
                     (headway, last) = (headway.after(step), Some(step));
                 }
-                (Some(status), Some(step))
-                    if self.corrector.rescue(status, step.stop == Stop::Reached) =>
+                (Verdict::Failure(status), Some(Step { stop, .. }))
+                    if self
+                        .corrector
+                        .rescue(status, stop == Stop::Reached && !evidence.inaccurate) =>
                 {
                     (headway.fruitless, last) = (0, None);
                 }
-                (Some(status), _) => return Ok(status),
+                (Verdict::Failure(status), _) => return Ok(self.make_do(status)),
+                (verdict, _) => return Ok(verdict),
             }
         }
     }
 
     fn begin(&mut self) {
-        let (Setup { system, work, .. }, b) = (&mut *self.corrector.setup, self.b);
-        if Norms::new(system, self.ranks).largest(self.x) == 0.0 {
+        let Verifier { b, ranks, criterion, .. } = &self.verifier;
+        let Setup { system, work, .. } = &mut *self.corrector.setup;
+        if !system.is_reduced() && Norms::new(system, *ranks).largest(self.best.x) == 0.0 {
             system.partition.update(work.named().residual, |rows, r| r.copy_from_slice(&b[rows]));
+            let (norms, backward_error) =
+                (criterion.of_zero(), system.stored.as_ref().map(|_| 1.0));
+            self.best.known.residual =
+                Residual { norms, whole: 1.0, backward_error, at_rounding: false };
+            self.corrector.holds_residual = true;
         } else {
-            self.residual = self.true_residual(Of::X);
+            system.constrain(b, self.best.x, *ranks);
+            self.best.known.residual =
+                self.corrector.true_residual(&self.verifier, self.best.x, Arithmetic::Plain);
         }
-        let Corrector { setup, log, .. } = &mut self.corrector;
-        log.now.relative_residual = self.residual.plain;
+        let (Corrector { setup, log, .. }, plain) =
+            (&mut self.corrector, self.best.known.residual.norms.plain);
+        log.now.relative_residual = plain;
         log.history.extend(setup.options.history.then_some(log.now));
-        let only_rows_fail =
-            self.residual.plain <= self.criterion.tolerance && self.fails_on_rows();
+        let only_rows_fail = plain <= self.verifier.criterion.tolerance && self.fails_on_rows();
         self.corrector.follow_row_scaled(only_rows_fail);
+        if self.is_solved() {
+            self.assess(None, true);
+        }
     }
 
     fn evidence(&self, headway: Headway, step: Option<Step>) -> Evidence {
-        let Corrector { setup, log, .. } = &self.corrector;
+        let (Corrector { setup, log, .. }, criterion) = (&self.corrector, &self.verifier.criterion);
+        let Known { residual, settled, estimate, .. } = self.best.known;
+        let (passes, passes_whole) =
+            (criterion.is_met(residual.norms), residual.whole <= criterion.tolerance);
         Evidence {
-            passes: self.criterion.is_met(self.residual),
-            overflows: !self.merit().is_finite(),
+            passes,
+            passes_whole,
+            settled,
+            inaccurate: setup.pursues_accuracy()
+                && estimate.excess(criterion.error_limit()).is_some(),
+            balanced: (settled || passes && !passes_whole)
+                && self.verifier.is_balanced(&setup.system),
+            asked: setup.options.tolerances,
+            overflows: !self.merit(residual).is_finite(),
             refuted: setup.system.refutation.is_some() || setup.preconditioner.refuted,
             out_of_iterations: log.now.iteration >= log.max_iter,
             headway,
@@ -114,113 +130,137 @@ impl Refinement<'_, '_, '_> {
         }
     }
 
-    fn step(&mut self, headway: Headway) -> Result<Step, Error> {
-        if self.corrector.supplies_spectrum() {
-            self.true_residual(Of::X);
-        }
-        let (criterion, residual, before) = (&self.criterion, self.residual, self.merit());
-        let (goal, near_rounding) =
-            (headway.goal(criterion.tolerance, before), headway.near_rounding);
-        let correction =
-            self.corrector.solve(self.x, Task { criterion, residual, goal, near_rounding })?;
-        let overflowed = !self.keep_the_better(&correction, near_rounding);
+    fn is_solved(&self) -> bool {
+        self.evidence(Headway::default(), None).is_solved()
+    }
 
-        let fails = !self.criterion.is_met(self.residual);
-        let rule_stalled =
-            fails && correction.stop == Stop::Stalled && !self.corrector.setup.runs_cg();
-        let second_opinion = rule_stalled.then(|| self.corrector.second_opinion(correction.steps));
-        if rule_stalled {
-            self.true_residual(Of::X);
+    fn step(&mut self, headway: Headway) -> Result<Step, Error> {
+        if self.corrector.lacks_spectrum() {
+            self.hold_residual();
+            self.corrector.find_spectrum();
         }
+        let before = self.best.known;
+        let (start, accurate) = self.starting_residual(headway);
+        let (criterion, merit) = (&self.verifier.criterion, self.merit(start));
+        let limit = criterion.error_limit();
+        let goal = match (accurate, before.estimate.excess(limit)) {
+            (true, error) => {
+                headway.accurate_goal(criterion.tolerance, merit, limit / error.unwrap_or(limit))
+            }
+            (false, _) => headway.goal(criterion.tolerance, merit),
+        };
+        let near_rounding = accurate || headway.near_rounding;
+        let task = Task { criterion, residual: start.norms, goal, near_rounding, accurate };
+        let correction = self.corrector.solve(self.best.x, task)?;
+        let fate = self.best.consider(&correction, task, &self.verifier, &mut self.corrector);
+
+        let (Known { residual, change, .. }, stop) = (self.best.known, correction.stop);
+        let reached = fate == Fate::Taken && stop == Stop::Reached;
+        if let Some(change) = change.filter(|_| reached && residual.at_rounding) {
+            self.best.known.settled = has_settled(change, merit, criterion.tolerance);
+        }
+        let gained = match change {
+            Some(change) => change < 0.5 * before.change.unwrap_or(f64::INFINITY),
+            None => self.merit(residual) < 0.5 * self.merit(before.residual),
+        };
+        // Only an accurate step accounts for a gap between the recurrence and the true residual.
+        let recurrence_holds =
+            reached && (accurate || self.merit(residual) <= 2.0 * correction.merit);
+        let rule_stalled =
+            stop == Stop::Stalled && !self.corrector.setup.runs_cg() && !self.is_solved();
+        let second_opinion = rule_stalled.then(|| {
+            self.hold_residual();
+            self.corrector.second_opinion(correction.steps)
+        });
         let overlooked_rows = self.fails_on_rows() && !self.corrector.follows_row_scaled();
         self.corrector.follow_row_scaled(self.fails_on_rows());
-        let (criterion, norms) =
-            (&self.criterion, Norms::new(&self.corrector.setup.system, self.ranks));
-        Ok(Step {
-            stop: correction.stop,
-            second_opinion,
-            gained: self.merit() < 0.5 * before,
-            overflowed,
-            overlooked_rows,
-            inconsistent: fails
-                && criterion.load_on_empty_rows(self.b, norms) > criterion.tolerance,
-        })
-    }
-
-    /// Keeps the better of x and x + d, with its true residual. Returns whether x + d was finite.
-    fn keep_the_better(&mut self, correction: &Correction, near_rounding: bool) -> bool {
-        let (Setup { work, system, .. }, x) = (&mut *self.corrector.setup, &*self.x);
-        let (Vectors { correction: d, spare, .. }, equilibration) =
-            (work.named(), &system.equilibration);
-        system.partition.update(spare, |rows, candidate| {
-            candidate.copy_from_slice(&x[rows.clone()]);
-            equilibration.add_correction(rows, (&*d).into(), correction.units, candidate);
-        });
-        let residual = self.true_residual(Of::Candidate);
-        let merit = self.criterion.merit(residual);
-        // A monotone method's last iterate has the least error in the norm of A, whatever its
-        // residual, so that is the one to go on from.
-        let trusted = correction.stop.is_limit() && correction.monotone && !near_rounding;
-        let settled = self.criterion.is_met(residual) || trusted && merit.is_finite();
-        if !settled && (correction.moved_x || merit >= self.merit()) {
-            self.residual = self.true_residual(Of::X);
-            if merit >= self.merit() {
-                return merit.is_finite();
-            }
-            self.true_residual(Of::Candidate);
+        if self.is_solved() {
+            self.assess(correction.leftover.filter(|_| recurrence_holds), true);
         }
-        let Setup { work, system, .. } = &mut *self.corrector.setup;
-        let candidate = &*work.named().spare;
-        system.partition.update(&mut *self.x, |rows, x| x.copy_from_slice(&candidate[rows]));
-        self.residual = residual;
-        true
+        let overflowed = fate == Fate::Overflowed;
+        Ok(Step { stop, second_opinion, gained, overflowed, overlooked_rows })
     }
 
-    /// Writes b − Ax to the workspace, and measures it.
-    fn true_residual(&mut self, of: Of) -> ResidualNorms {
-        let (Setup { work, system, .. }, b) = (&mut *self.corrector.setup, self.b);
-        let Vectors { residual, spare, .. } = work.named();
-        self.a.apply(if of == Of::X { self.x } else { spare }, residual);
-        self.corrector.log.now.matvecs += 1;
-        system.partition.update(&mut *residual, |rows, r| combine(r, &b[rows], |ax, b| b - ax));
-        self.criterion.measure(residual, Norms::new(system, self.ranks))
+    /// Readies the residual for a step. Returns it, and whether it had to be an accurate one.
+    fn starting_residual(&mut self, headway: Headway) -> (Residual, bool) {
+        let Known { residual, change, .. } = self.best.known;
+        let at_the_limit = headway.near_rounding
+            && residual.at_rounding
+            && self.corrector.setup.accepts_working_precision();
+        if at_the_limit || change.is_some() || self.is_solved() {
+            return (
+                self.corrector.true_residual(&self.verifier, self.best.x, Arithmetic::Compensated),
+                true,
+            );
+        }
+        self.hold_residual();
+        (residual, false)
     }
 
-    fn merit(&self) -> f64 {
-        self.criterion.merit(self.residual)
+    fn hold_residual(&mut self) {
+        if !self.corrector.holds_residual {
+            self.corrector.true_residual(&self.verifier, self.best.x, Arithmetic::Plain);
+        }
+    }
+
+    fn assess(&mut self, leftover: Option<f64>, thorough: bool) {
+        let clues = Clues { x: self.best.x, known: self.best.known, leftover };
+        self.best.known.estimate = self.corrector.assess(&self.verifier, clues, thorough);
+    }
+
+    /// After a `failure`, the verdict on the best x that there has been, whatever its error.
+    fn make_do(&mut self, failure: Status) -> Verdict {
+        let norms = Norms::new(&self.corrector.setup.system, self.verifier.ranks);
+        let fell_back = !self.is_solved() && self.best.fall_back(&self.verifier, norms);
+        self.corrector.holds_residual &= !fell_back;
+        let curvature = self.corrector.log.curvature;
+        let failure = match failure {
+            // x has wandered off along a null vector.
+            Status::Stagnated if fell_back && curvature.is_flat(curvature.least) => {
+                Status::Singular
+            }
+            failure => failure,
+        };
+        let is_sound =
+            matches!(failure, Status::Stagnated | Status::MaxIterations | Status::MaxTime);
+        if self.best.known.estimate == Estimate::Unknown && (is_sound || self.is_solved()) {
+            self.assess(None, false);
+        }
+        match self.evidence(Headway::default(), None) {
+            evidence if evidence.is_solved() => judge(Evidence { inaccurate: false, ..evidence }),
+            _ => Verdict::Failure(failure),
+        }
+    }
+
+    fn merit(&self, residual: Residual) -> f64 {
+        self.verifier.criterion.merit(residual.norms)
     }
 
     fn fails_on_rows(&self) -> bool {
-        self.criterion.fails_on_rows(self.residual)
+        self.verifier.criterion.fails_on_rows(self.best.known.residual.norms)
     }
 
-    fn report(mut self, status: Status) -> Report {
-        let Setup { options, system, .. } = &*self.corrector.setup;
-        let puzzling = match status {
-            Status::Stagnated | Status::NotPositiveDefinite | Status::Singular => true,
-            _ => status == Status::MaxIterations && options.max_iter.is_none(),
+    fn report(self, verdict: Verdict) -> Report {
+        let (verifier, Known { residual, estimate, .. }) = (self.verifier, self.best.known);
+        let Corrector { setup, mut log, seen, low_end, .. } = self.corrector;
+        let puzzling = match verdict {
+            Verdict::Failure(
+                Status::Stagnated | Status::NotPositiveDefinite | Status::Singular,
+            ) => true,
+            Verdict::Failure(Status::MaxIterations) => setup.options.max_iter.is_none(),
+            _ => false,
         };
-        let asymmetric = puzzling && system.stored.is_none() && self.is_asymmetric();
-        let Self { criterion, residual, corrector: Corrector { setup, log, seen, .. }, .. } = self;
+        let checks_symmetry = puzzling && setup.system.stored.is_none();
+        let asymmetric =
+            checks_symmetry && verifier.is_asymmetric(&setup.system, setup.work.vectors(3));
+        log.now.matvecs += 2 * usize::from(checks_symmetry);
+        // What a failed solve has seen may be the null space.
+        if !matches!(verdict, Verdict::Failure(_)) {
+            setup.low_end = low_end;
+        }
+        let criterion = Some(verifier.criterion);
         let outcome =
-            Outcome { status, asymmetric, residual, criterion: Some(criterion), spectrum: seen };
-        summarize(setup, self.ranks, log, outcome)
-    }
-
-    /// Whether uᵀAv and vᵀAu differ, for an operator whose entries could not be checked.
-    fn is_asymmetric(&mut self) -> bool {
-        /// An operator that works in single precision differs by less.
-        const ROUNDING: f64 = 1e-5;
-        let Setup { work, system, .. } = &mut *self.corrector.setup;
-        let mut random = fastrand::Rng::with_seed(self.ranks.first_row() as u64);
-        let [u, v, image] = work.vectors(3);
-        u.iter_mut().chain(&mut *v).for_each(|entry| *entry = random.f64() - 0.5);
-        let [[uav, square], [vau, _]] = [(&*u, &*v), (&*v, &*u)].map(|(u, v)| {
-            self.a.apply(v, image);
-            scale(system.equilibration.factor, image);
-            self.ranks.sums([dot(u, image), dot(image, image)])
-        });
-        self.corrector.log.now.matvecs += 2;
-        (uav - vau).abs() > ROUNDING * square.sqrt()
+            Outcome { verdict, asymmetric, residual, estimate, criterion, spectrum: seen };
+        summarize(setup, verifier.ranks, log, outcome)
     }
 }

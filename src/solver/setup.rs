@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::options::{Options, Supplied};
+use crate::accuracy::estimate::LowEnd;
 use crate::error::Error;
 use crate::kernel::tridiagonal::Tridiagonal;
 use crate::method::Workspace;
@@ -13,9 +14,6 @@ use crate::precond::Precond;
 use crate::precond::recipe::Built;
 use crate::system::scaled::{Freedom, ScaledSystem};
 
-/// CG steps that the condition estimate looks at. The extreme Ritz values settle long before.
-const LANCZOS_STEPS: usize = 20_000;
-
 pub(super) struct Setup<'a> {
     pub options: Options<'a>,
     pub system: ScaledSystem,
@@ -23,6 +21,8 @@ pub(super) struct Setup<'a> {
     pub preconditioner: Built<'a>,
     pub work: Workspace,
     pub lanczos: Tridiagonal,
+    /// What earlier solves have learnt under this preconditioner.
+    pub low_end: LowEnd,
     pub time: Duration,
     freedom: Freedom,
 }
@@ -41,7 +41,8 @@ impl<'a> Setup<'a> {
             _ => Freedom::ReorderAndScale,
         };
         let entries = ranks.agree(a.entries())?;
-        let system = ScaledSystem::new(a, entries.as_ref(), near_null_space, freedom, None)?;
+        let modes = (near_null_space, &options.null_space[..]);
+        let system = ScaledSystem::new(a, entries.as_ref(), modes, freedom, None)?;
         let mut planner = Planner::new(Request {
             method: options.rule.is_none().then(|| options.method.clone()),
             precond: options.precond.clone(),
@@ -58,7 +59,8 @@ impl<'a> Setup<'a> {
             }
         };
         let preconditioner = Built::agreed(built, ranks)?;
-        let (work, lanczos) = (Workspace::new(a.dim()), Tridiagonal::with_capacity(LANCZOS_STEPS));
+        let (work, lanczos) =
+            (Workspace::new(a.dim()), Tridiagonal::with_capacity(Tridiagonal::LONG_RUN));
         Ok(Self {
             options,
             system,
@@ -66,6 +68,7 @@ impl<'a> Setup<'a> {
             preconditioner,
             work,
             lanczos,
+            low_end: LowEnd::default(),
             time: start.elapsed(),
             freedom,
         })
@@ -79,8 +82,8 @@ impl<'a> Setup<'a> {
             found => Err(Error::WrongLength { what: "the new operator", expected, found }),
         })?;
         let (entries, near_null_space) = (entries.as_ref(), &self.options.near_null_space);
-        let system =
-            ScaledSystem::new(a, entries, near_null_space, self.freedom, Some(&self.system))?;
+        let modes = (near_null_space, &self.options.null_space[..]);
+        let system = ScaledSystem::new(a, entries, modes, self.freedom, Some(&self.system))?;
         let new_pattern = ranks.any(entries.is_none() || system.pattern() != self.system.pattern());
         if self.freedom == Freedom::Neither {
             self.preconditioner.factor = None;
@@ -92,6 +95,7 @@ impl<'a> Setup<'a> {
             fresh.into_iter().for_each(|fresh| self.planner = fresh);
         }
         (self.system, self.work, self.time) = (system, Workspace::new(expected), start.elapsed());
+        self.low_end = LowEnd::default();
         Ok(())
     }
 
@@ -99,6 +103,15 @@ impl<'a> Setup<'a> {
         self.planner
             .method()
             .is_some_and(|spec| matches!(spec.method(), Method::Cg | Method::Cholesky))
+    }
+
+    /// Whether a solve goes on past a small residual until the error is small too.
+    pub(super) fn pursues_accuracy(&self) -> bool {
+        self.planner.chooses_method() && self.system.stored.is_some()
+    }
+
+    pub(super) fn accepts_working_precision(&self) -> bool {
+        !self.options.tolerances.named && self.system.is_whole_matrix
     }
 
     /// The scaled M⁻¹A over the user's.

@@ -33,6 +33,12 @@ impl Extremes {
     }
 }
 
+/// That of the nonzero entries, or infinity if there are none.
+pub(super) fn least_magnitude(diagonal: &[f64], ranks: &dyn Communicator) -> f64 {
+    let nonzero = diagonal.iter().filter(|&&entry| entry != 0.0);
+    -ranks.maxima([-nonzero.fold(f64::INFINITY, |least, entry| least.min(entry.abs()))])[0]
+}
+
 /// Why the matrix cannot be definite, if its diagonal shows that.
 pub(super) fn refute(
     diagonal: &[f64],

@@ -38,6 +38,8 @@ pub(crate) struct Equilibration {
 }
 
 impl Equilibration {
+    pub(crate) const IDENTITY: Self = Self { order: None, scale: None, factor: 1.0 };
+
     /// That under which a matrix with this diagonal, of one sign, has a unit diagonal.
     pub(crate) fn unit_diagonal(
         diagonal: &[f64],

@@ -1,10 +1,15 @@
-//! The user's matrix made fit to solve: surveyed, scaled, reordered and stored.
+//! The user's matrix made fit to solve: surveyed, repaired, scaled, reordered and stored.
 
+mod couplings;
 pub(crate) mod diagonal;
 pub(crate) mod equilibration;
+mod fixed;
 mod matrix_free;
 pub(crate) mod near_null_space;
 pub(crate) mod norm_weights;
+pub(crate) mod null_space;
+mod parts;
+mod repair;
 pub(crate) mod scaled;
 pub(crate) mod scaled_matrix;
 pub(crate) mod structure;

@@ -1,13 +1,13 @@
 //! The system that the methods iterate on, derived from the user's operator.
 
-use super::diagonal::{Extremes, refute};
+use super::diagonal::{Extremes, least_magnitude, refute};
 use super::equilibration::{Equilibration, tame};
 use super::matrix_free::MatrixFree;
 use super::near_null_space::NearNullSpace;
 use super::norm_weights::Weights;
+use super::null_space::{self, NullSpace};
 use super::scaled_matrix::ScaledMatrix;
-use super::structure::Structure;
-use super::survey::Survey;
+use super::structure::{Examined, Structure};
 use crate::error::Error;
 use crate::kernel::partition::Partition;
 use crate::kernel::room::Need;
@@ -34,6 +34,15 @@ pub(crate) struct ScaledSystem {
     pub unit_diagonal: bool,
     /// Known if the operator has entries.
     pub structure: Option<Structure>,
+    /// The operator has entries, all in this process, so an accurate residual can be had.
+    pub is_whole_matrix: bool,
+    /// What stands for the operator's entries, if they needed repair.
+    pub repaired: Option<Csr<'static>>,
+    /// As far as it is known, in the user's variables and in the scaled ones.
+    pub null_space: NullSpace,
+    pub scaled_null_space: NullSpace,
+    /// That of the [`Parts`](super::parts::Parts), or else the range of the diagonal.
+    pub contrast: f64,
     /// The tuned matrix, if the operator has entries.
     pub stored: Option<Box<dyn Stored<f64>>>,
     /// What ties the stored block to other ranks.
@@ -56,20 +65,22 @@ impl ScaledSystem {
     pub(crate) fn new(
         a: &dyn LinearOperator,
         entries: Option<&Csr>,
-        near_null_space: &NearNullSpace,
+        (near_null_space, null_vectors): (&NearNullSpace, &[Vec<f64>]),
         freedom: Freedom,
         before: Option<&Self>,
     ) -> Result<Self, Error> {
-        let (dim, Internals { ranks, coupling, .. }) = (a.dim(), a.internals());
+        let (dim, ranks) = (a.dim(), a.internals().ranks);
         let block = ranks.agree(near_null_space.check(dim))?;
-        // The diagonal, the scale, the weights and a permutation with its search.
-        ranks.agree(Need::of(dim, 40).check().map_err(Error::no_room_for("the set-up")))?;
-        let survey = ranks.agree(entries.map(Survey::new).transpose())?;
+        // The diagonal, the scale, the weights, the parts and a permutation with its search.
+        ranks.agree(Need::of(dim, 56).check().map_err(Error::no_room_for("the set-up")))?;
+        let examine = |entries| Examined::new(entries, block, !ranks.is_distributed());
+        let examined = ranks.agree(entries.map(examine).transpose())?;
+        null_space::check(a, null_vectors)?;
         let mut system = Self::unscaled(dim);
-        let (diagonal, hollow_row) = match entries.zip(survey) {
-            None => (a.diagonal(), None),
-            Some((entries, survey)) => {
-                let structure = Structure::new(&entries.rows, &survey, block);
+        match entries.zip(examined) {
+            None => system.equilibrate(a, a.diagonal(), None, freedom)?,
+            Some((given, Examined { repaired, structure, diagonal, hollow_row })) => {
+                let entries = repaired.as_ref().unwrap_or(given);
                 system.equilibration.order = match before {
                     Some(before) if before.pattern() == Some(structure.pattern) => {
                         before.equilibration.order.clone()
@@ -78,27 +89,56 @@ impl ScaledSystem {
                     _ => locality::improve(&entries.rows, structure.block),
                 };
                 system.structure = Some(structure);
-                (Some(survey.diagonal), survey.hollow_row)
+                system.equilibrate(a, Some(diagonal), hollow_row, freedom)?;
+                system.store(a, entries)?;
+                (system.repaired, system.is_whole_matrix) = (repaired, !ranks.is_distributed());
             }
-        };
-        let Some(diagonal) = diagonal else { return Ok(system) };
+        }
+        let floating = system.structure.as_ref().map_or(&[][..], |known| &known.parts.floating);
+        let bases = 2 * (null_vectors.len() + floating.len().min(null_space::MOST_DENSE));
+        ranks.agree(
+            Need::of(dim, 8 * bases).check().map_err(Error::no_room_for("the null space")),
+        )?;
+        [system.null_space, system.scaled_null_space] =
+            [&Equilibration::IDENTITY, &system.equilibration]
+                .map(|variables| NullSpace::new(floating, null_vectors, (variables, dim), ranks));
+        Ok(system)
+    }
+
+    fn equilibrate(
+        &mut self,
+        a: &dyn LinearOperator,
+        diagonal: Option<Vec<f64>>,
+        hollow_row: Option<usize>,
+        freedom: Freedom,
+    ) -> Result<(), Error> {
+        let (dim, Internals { ranks, coupling, .. }) = (a.dim(), a.internals());
+        let Some(diagonal) = diagonal else { return Ok(()) };
         ranks.agree(Error::check_vector("the diagonal", &diagonal, dim))?;
-        let extremes = Extremes::of(&diagonal, &system.partition, ranks);
+        let extremes = Extremes::of(&diagonal, &self.partition, ranks);
         let hollow_border = coupling.and_then(|(coupling, _)| coupling.hollow_row(&diagonal));
         let hollow_row = hollow_row.into_iter().chain(hollow_border).min();
-        system.refutation = refute(&diagonal, extremes, hollow_row, ranks);
-        system.scale(diagonal, extremes.largest(), freedom, ranks);
-        if let Some(entries) = entries {
-            system.store(a, entries)?;
-        }
-        Ok(system)
+        self.refutation = refute(&diagonal, extremes, hollow_row, ranks);
+        let range = || extremes.largest().abs() / least_magnitude(&diagonal, ranks);
+        self.contrast = match &self.structure {
+            Some(structure) if !ranks.is_distributed() => structure.parts.contrast,
+            Some(structure) => ranks.maxima([structure.parts.contrast])[0].max(range()),
+            None => range(),
+        };
+        self.scale(diagonal, extremes.largest(), freedom, ranks);
+        Ok(())
     }
 
     fn unscaled(dim: usize) -> Self {
         Self {
-            equilibration: Equilibration { order: None, scale: None, factor: 1.0 },
+            equilibration: Equilibration::IDENTITY,
             unit_diagonal: false,
             structure: None,
+            is_whole_matrix: false,
+            repaired: None,
+            null_space: NullSpace::default(),
+            scaled_null_space: NullSpace::default(),
+            contrast: 1.0,
             stored: None,
             coupling: None,
             partition: Partition::uniform(dim, 1),
@@ -132,9 +172,7 @@ impl ScaledSystem {
         let Equilibration { scale, factor, .. } = &self.equilibration;
         self.norm = Some(if self.unit_diagonal { 1.0 } else { largest * factor });
         if !self.unit_diagonal {
-            let nonzero = diagonal.iter().filter(|&&entry| entry != 0.0);
-            let least = nonzero.fold(f64::INFINITY, |least, entry| least.min(entry.abs()));
-            self.softest = -ranks.maxima([-least])[0] * factor.abs();
+            self.softest = least_magnitude(&diagonal, ranks) * factor.abs();
         }
         self.weights = scale.as_ref().map(|scale| {
             let weight = |i: usize| if scale[i] > 0.0 { scale[i].recip() } else { 0.0 };
@@ -177,7 +215,29 @@ impl ScaledSystem {
         near_null_space: &'a NearNullSpace,
     ) -> Option<ScaledMatrix<'a>> {
         let (structure, equilibration) = (self.structure.as_ref()?, &self.equilibration);
-        Some(ScaledMatrix { entries: &entries.rows, equilibration, structure, near_null_space })
+        let entries = &self.repaired.as_ref().unwrap_or(entries).rows;
+        Some(ScaledMatrix { entries, equilibration, structure, near_null_space })
+    }
+
+    /// Whether some of x follows from the structure, and is kept out of the iteration.
+    pub(crate) fn is_reduced(&self) -> bool {
+        let eliminates = |structure: &Structure| structure.eliminated.unknowns().len() > 0;
+        self.null_space.dim() > 0 || self.structure.as_ref().is_some_and(eliminates)
+    }
+
+    /// Sets the eliminated unknowns, and takes the null space out of x.
+    pub(crate) fn constrain(&self, b: &[f64], x: &mut [f64], ranks: &dyn Communicator) {
+        self.structure.iter().for_each(|structure| structure.eliminated.impose(b, x));
+        self.null_space.remove_from(x, ranks);
+    }
+
+    /// Leaves of a residual what a correction can remove. Returns the length of its null part.
+    pub(crate) fn reduce(&self, r: &mut [f64], ranks: &dyn Communicator) -> f64 {
+        self.structure
+            .iter()
+            .flat_map(|known| known.eliminated.unknowns())
+            .for_each(|i| r[i] = 0.0);
+        self.null_space.remove_from(r, ranks)
     }
 
     /// Those that turn the scaled residual's norm into ‖D⁻¹r‖, if the diagonal varies.

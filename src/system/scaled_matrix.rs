@@ -3,8 +3,7 @@
 use super::diagonal::Extremes;
 use super::equilibration::{Equilibration, ScaledRows};
 use super::near_null_space::{Modes, NearNullSpace};
-use super::structure::Structure;
-use super::survey::Survey;
+use super::structure::{Examined, Structure};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::partition::Partition;
@@ -15,7 +14,7 @@ use crate::sparse::locality;
 
 #[derive(Clone, Copy)]
 pub(crate) struct ScaledMatrix<'a> {
-    /// As the user gave them. Across ranks, this rank's square block.
+    /// As the user gave them, but for repairs. Across ranks, this rank's square block.
     pub entries: &'a CsrArrays<'a>,
     pub equilibration: &'a Equilibration,
     pub structure: &'a Structure,
@@ -31,6 +30,19 @@ impl<'a> ScaledMatrix<'a> {
     /// The scaled entries, as a matrix of their own. Its rows may be unsorted.
     pub(crate) fn to_arrays(self) -> CsrArrays<'a> {
         self.equilibration.matrix(self.entries)
+    }
+
+    /// For each floating part, the scaled row of its stiffest unknown, in ascending order.
+    pub(crate) fn anchors(&self) -> Vec<usize> {
+        let scale = |i: &usize| self.equilibration.scale(*i);
+        let stiffest = |part: &Vec<u32>| {
+            let rows = part.iter().map(|&i| self.equilibration.place(i as usize));
+            rows.min_by(|i, j| scale(i).total_cmp(&scale(j)))
+        };
+        let mut anchors: Vec<_> =
+            self.structure.parts.floating.iter().filter_map(stiffest).collect();
+        anchors.sort_unstable();
+        anchors
     }
 
     /// The near null space, in the scaled variables.
@@ -64,16 +76,17 @@ impl<'a> Approximation<'a> {
         dim: usize,
         near_null_space: &NearNullSpace,
     ) -> Result<Self, Error> {
-        let entries = Self::entries(matrix, dim)?;
-        Need::of(dim, 40).check().map_err(Error::no_room_for("the set-up"))?;
-        let survey = Survey::new(&entries)?;
-        let largest = Extremes::of(&survey.diagonal, &Partition::uniform(dim, 0), &Alone).largest();
-        if !survey.diagonal.iter().all(|entry| entry * largest.signum() > 0.0) {
+        let given = Self::entries(matrix, dim)?;
+        Need::of(dim, 56).check().map_err(Error::no_room_for("the set-up"))?;
+        let Examined { repaired, structure, diagonal, .. } =
+            Examined::new(&given, near_null_space.check(dim)?, true)?;
+        let entries = repaired.unwrap_or(given);
+        let largest = Extremes::of(&diagonal, &Partition::uniform(dim, 0), &Alone).largest();
+        if !diagonal.iter().all(|entry| entry * largest.signum() > 0.0) {
             return Err(Self::indefinite());
         }
-        let structure = Structure::new(&entries.rows, &survey, near_null_space.check(dim)?);
         let order = locality::improve(&entries.rows, structure.block);
-        let equilibration = Equilibration::unit_diagonal(&survey.diagonal, largest, order);
+        let equilibration = Equilibration::unit_diagonal(&diagonal, largest, order);
         Ok(Self { entries, equilibration, structure })
     }
 

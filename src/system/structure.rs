@@ -1,13 +1,16 @@
 //! What is measured once about a matrix, for the storage, the preconditioners and the planner.
 
-use super::survey::Survey;
+use super::fixed::{Eliminated, pinned_rows};
+use super::parts::Parts;
+use super::repair;
+use super::survey::{DATA_PRECISION, SYMMETRY_TOLERANCE, Survey, check_symmetry};
+use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::operator::Csr;
 use crate::sparse::block_size;
 
 /// Rows that the signs are judged from. A prime, so that the sample keeps out of step with a grid.
 const SAMPLES: usize = 101;
-/// A row sums to zero if it does so to this share of its diagonal, as data in single precision do.
-const BALANCED: f64 = 1e-5;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Structure {
@@ -16,20 +19,51 @@ pub(crate) struct Structure {
     /// Unknowns to a node.
     pub block: usize,
     pub signs: Signs,
+    pub parts: Parts,
+    pub eliminated: Eliminated,
+    /// The identity rows and penalty rows, eliminated or not.
+    pub pinned: Vec<u32>,
     /// Equal for matrices with the same pattern, and almost surely different otherwise.
     pub pattern: u64,
 }
 
-impl Structure {
-    /// `block` is the number of unknowns to a node, if that is known already.
-    pub(crate) fn new(a: &CsrArrays, survey: &Survey, block: Option<usize>) -> Self {
-        Self {
-            rows: a.height(),
-            entries: a.nnz(),
-            block: block.unwrap_or_else(|| block_size(a)),
-            signs: Signs::of(a),
-            pattern: survey.pattern,
+/// A matrix that has been checked and measured.
+pub(super) struct Examined {
+    /// What to iterate on, if not the matrix itself. The other fields describe that.
+    pub repaired: Option<Csr<'static>>,
+    pub structure: Structure,
+    pub diagonal: Vec<f64>,
+    pub hollow_row: Option<usize>,
+}
+
+impl Examined {
+    /// `block` is the number of unknowns to a node, if that is known already. Unless the matrix
+    /// `is_whole`, its rows go on in other ranks, so that none can be called fixed or floating.
+    pub(super) fn new(given: &Csr, block: Option<usize>, is_whole: bool) -> Result<Self, Error> {
+        let (mut survey, mut repaired, mut eliminated) =
+            (Survey::new(given)?, None, Eliminated::default());
+        if is_whole && let Some((symmetric, fixed)) = repair::symmetrize(given, &survey)? {
+            (survey, eliminated) = (Survey::new(&symmetric)?, fixed);
+            repaired = Some(symmetric);
+        } else if !survey.symmetric {
+            check_symmetry(given, &survey.diagonal, SYMMETRY_TOLERANCE, |_| false)?;
         }
+        let a = repaired.as_ref().unwrap_or(given);
+        let mut parts = Parts::of(&a.rows, &survey);
+        parts.floating.retain(|_| is_whole);
+        let balanced = repair::balance(a, &mut survey, &parts.floating)?;
+        let structure = Structure {
+            rows: a.rows.height(),
+            entries: a.rows.nnz(),
+            block: block.unwrap_or_else(|| block_size(&a.rows)),
+            signs: Signs::of(&a.rows),
+            parts,
+            eliminated,
+            pinned: pinned_rows(&a.rows, &survey),
+            pattern: survey.pattern,
+        };
+        let Survey { diagonal, hollow_row, .. } = survey;
+        Ok(Self { repaired: balanced.or(repaired), structure, diagonal, hollow_row })
     }
 }
 
@@ -54,7 +88,7 @@ impl Signs {
                 couplings.fold((0.0, 0.0), |(sum, size), c| (sum + c, size + c.abs()));
             if size > 0.0 {
                 positive += (size + sum) / (2.0 * size);
-                balanced += usize::from((1.0 + sum).abs() < BALANCED);
+                balanced += usize::from((1.0 + sum).abs() < DATA_PRECISION);
                 rows += 1;
             }
         }

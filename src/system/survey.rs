@@ -1,7 +1,8 @@
-//! One pass over a matrix that checks its values and its symmetry, and collects the diagonal.
+//! One pass over a matrix that checks its values and its symmetry, and weighs its couplings.
 
 use std::ops::Range;
 
+use super::couplings::Couplings;
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::simd::vectorized;
@@ -10,12 +11,19 @@ use crate::operator::{Csr, LinearOperator};
 
 /// aᵢⱼ and aⱼᵢ may differ by this much, relative to the larger of them and √(aᵢᵢaⱼⱼ).
 pub(crate) const SYMMETRY_TOLERANCE: f64 = 1e-11;
+/// How far entries that were once in single precision, or printed to six digits, may be off.
+pub(super) const DATA_PRECISION: f64 = 1e-5;
 
 /// With this many entries, even the shortest solve repays starting the threads.
 const THREADED_FROM: usize = 100_000;
 
-pub(crate) struct Survey {
+pub(super) struct Survey {
     pub diagonal: Vec<f64>,
+    pub couplings: Couplings,
+    /// The largest magnitude off the diagonal.
+    pub stiffest: f64,
+    /// Within [`SYMMETRY_TOLERANCE`].
+    pub symmetric: bool,
     /// A row with a zero on the diagonal and a nonzero beside it, which no semidefinite matrix has.
     pub hollow_row: Option<usize>,
     /// Equal for matrices with the same pattern, and almost surely different otherwise.
@@ -29,10 +37,13 @@ struct Findings {
     /// The hashes of the upper triangle's entries less those of their mirror images.
     imbalance: u64,
     pattern: u64,
+    /// As bits, which order as the magnitudes do.
+    stiffest: u64,
+    couplings: Couplings,
 }
 
 impl Survey {
-    pub(crate) fn new(a: &Csr) -> Result<Self, Error> {
+    pub(super) fn new(a: &Csr) -> Result<Self, Error> {
         if a.rows.nnz() > THREADED_FROM {
             team::expect_long_tasks();
         }
@@ -46,15 +57,19 @@ impl Survey {
         }
         let total = |part: fn(&Findings) -> u64| found.iter().map(part).fold(0, u64::wrapping_add);
         // Exact symmetry shows in the hashes, without a look at any mirror image.
-        if total(|found| found.imbalance) != 0
-            && let Some((row, column)) = worst_asymmetry(a, &diagonal)
-        {
-            let (value, mirrored) = (a.get(row, column), a.get(column, row));
-            let (row, column) = if a.transposed { (column, row) } else { (row, column) };
-            return Err(Error::NotSymmetric { row, column, value, mirrored });
-        }
-        let hollow_row = found.iter().find_map(|found| found.hollow_row);
-        Ok(Self { diagonal, hollow_row, pattern: total(|found| found.pattern) })
+        let is_exact = total(|found| found.imbalance) == 0;
+        let (hollow_row, pattern) =
+            (found.iter().find_map(|found| found.hollow_row), total(|found| found.pattern));
+        let stiffest = f64::from_bits(found.iter().fold(0, |most, found| found.stiffest.max(most)));
+        let couplings = found.into_iter().map(|found| found.couplings);
+        let couplings = couplings.reduce(Couplings::followed_by).unwrap_or_default();
+        let symmetric = is_exact || {
+            // However large a fixed unknown's diagonal entry, the entries in its column count.
+            let mut pivots = diagonal.clone();
+            couplings.detached.iter().for_each(|&i| pivots[i as usize] = 0.0);
+            check_symmetry(a, &pivots, SYMMETRY_TOLERANCE, |_| false).is_ok()
+        };
+        Ok(Self { diagonal, couplings, stiffest, symmetric, hollow_row, pattern })
     }
 }
 
@@ -64,6 +79,7 @@ fn scan(a: &CsrArrays, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
     const LANES: usize = 16;
     let (offsets, mut found, mut row) = (&*a.offsets, Findings::default(), rows.start);
     let (mut owners, mut on_diagonal) = ([0; RUN + LANES], [0; RUN]);
+    let mut weighed = rows.start;
     for start in (offsets[rows.start]..offsets[rows.end]).step_by(RUN) {
         let end = offsets[rows.end].min(start + RUN);
         let (columns, values) = (&a.columns[start..end], &a.values[start..end]);
@@ -93,7 +109,10 @@ fn scan(a: &CsrArrays, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
         for &place in &on_diagonal[..count] {
             diagonal[owners[place] as usize - rows.start] = values[place];
         }
+        found.couplings.absorb(a, weighed..row, &diagonal[weighed - rows.start..]);
+        weighed = row;
     }
+    found.couplings.absorb(a, weighed..rows.end, &diagonal[weighed - rows.start..]);
     let is_hollow = |i: usize| a.row(i).any(|(_, value)| value != 0.0);
     found.hollow_row =
         rows.zip(&*diagonal).find(|&(i, &d)| d == 0.0 && is_hollow(i)).map(|(i, _)| i);
@@ -104,7 +123,8 @@ impl Findings {
     /// Adds these entries to the hashes. Returns whether all are finite.
     fn absorb(&mut self, rows: &[u32], columns: &[u32], values: &[f64]) -> bool {
         let (mut imbalance, mut pattern, mut largest) = (self.imbalance, self.pattern, 0);
-        (self.imbalance, self.pattern, largest) = vectorized!({
+        let mut stiffest = self.stiffest;
+        (self.imbalance, self.pattern, self.stiffest, largest) = vectorized!({
             for ((&i, &j), value) in rows.iter().zip(columns).zip(values) {
                 let place = i.min(j).wrapping_mul(0x9e37_79b9).rotate_left(15) ^ i.max(j);
                 let place = (place.wrapping_mul(0x85eb_ca6b) ^ 0x5bd1_e995).rotate_left(13);
@@ -116,8 +136,9 @@ impl Findings {
                 imbalance = imbalance.wrapping_add(hash & upper).wrapping_sub(hash & lower);
                 pattern = pattern.wrapping_add(key * u64::from(place ^ j));
                 largest = (bits << 1).max(largest);
+                stiffest = ((bits << 1 >> 1) & lower).max(stiffest);
             }
-            (imbalance, pattern, largest)
+            (imbalance, pattern, stiffest, largest)
         });
         f64::from_bits(largest >> 1).is_finite()
     }
@@ -129,18 +150,28 @@ pub(crate) fn asymmetry([value, mirrored]: [f64; 2], pivots: [f64; 2]) -> f64 {
     (value / size - mirrored / size).abs()
 }
 
-/// The entry furthest from its mirror image, if any is further than rounding explains.
-fn worst_asymmetry(a: &Csr, diagonal: &[f64]) -> Option<(usize, usize)> {
+/// Names the entry furthest from its mirror image, if one is beyond the `tolerance`. The rows and
+/// columns of `exempt` unknowns do not count.
+pub(super) fn check_symmetry(
+    a: &Csr,
+    diagonal: &[f64],
+    tolerance: f64,
+    exempt: impl Fn(usize) -> bool + Sync,
+) -> Result<(), Error> {
     let worse = |x: (f64, _), y: (f64, _)| if y.0 > x.0 { y } else { x };
-    let tolerated = (SYMMETRY_TOLERANCE, None);
+    let tolerated = (tolerance, None);
     let worst = parallel::map(a.rows.shares(), |rows| {
-        let gaps = rows.flat_map(|i| {
-            a.rows.row(i).map(move |(j, value)| {
+        let gaps = rows.filter(|&i| !exempt(i)).flat_map(|i| {
+            a.rows.row(i).filter(|entry| !exempt(entry.0 as usize)).map(move |(j, value)| {
                 let (j, mirrored) = (j as usize, a.get(j as usize, i));
                 (asymmetry([value, mirrored], [diagonal[i], diagonal[j]]), Some((i, j)))
             })
         });
         gaps.fold(tolerated, worse)
     });
-    worst.into_iter().fold(tolerated, worse).1
+    worst.into_iter().fold(tolerated, worse).1.map_or(Ok(()), |(row, column)| {
+        let (value, mirrored) = (a.get(row, column), a.get(column, row));
+        let (row, column) = if a.transposed { (column, row) } else { (row, column) };
+        Err(Error::NotSymmetric { row, column, value, mirrored })
+    })
 }

@@ -48,7 +48,7 @@ fn the_survey_finds_each_diagonal_entry_and_any_one_fault() {
         let (&value, (i, j)) = a.iter().nth(place).unwrap();
         for wrong in [-value, 2.0 * value, value * (1.0 + 1e-7)] {
             a.data_mut()[place] = wrong;
-            assert_eq!(matches!(survey(&a), Err(Error::NotSymmetric { .. })), i != j);
+            assert_eq!(survey(&a).unwrap().symmetric, i == j);
         }
         a.data_mut()[place] = f64::NAN;
         assert!(matches!(survey(&a), Err(Error::NotFinite { row, .. }) if row == i as usize));

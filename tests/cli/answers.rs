@@ -1,6 +1,6 @@
 //! Systems that solvers get wrong, each with its closed form.
 
-use crate::{Folder, assert_close, column, market, springs};
+use crate::{Folder, assert_close, column, figure, market, springs};
 
 const SOLVE: &str = "solve A.mtx --rhs b.mtx -o x.mtx --json";
 const PLAIN: &str = "--method cg --precond none";
@@ -49,6 +49,46 @@ fn a_net_force_on_a_free_string_is_singular() {
         let ran = folder.run(&format!("{SOLVE} {way}")).exits(1).says("inconsistent");
         assert_eq!(ran.json()["status"], "singular");
     }
+}
+
+#[test]
+fn least_squares_spreads_the_net_force() {
+    let folder = Folder::holding(springs(4, 1.0, 1.0), "0 0 0 1");
+    folder.run(SOLVE).exits(1).says("5.0e-1 of ‖b‖").says("--least-squares");
+    let failed = folder.values("x.mtx");
+    let report = folder.run(&format!("{SOLVE} --least-squares")).exits(0).json();
+    assert_eq!(report["criterion"], "least_squares");
+    assert_close(&folder.values("x.mtx"), &[-0.625, -0.375, 0.125, 0.875], 1e-8);
+    assert_eq!(folder.values("x.mtx"), failed);
+}
+
+#[test]
+fn a_null_space_from_a_file() {
+    let lever = market("symmetric", 2, &[(1, 1, 4.0), (2, 1, 2.0), (2, 2, 1.0)]);
+    let folder = Folder::holding(lever, "10 5");
+    folder.write("null.txt", "1 -2");
+    folder.run(&format!("{SOLVE} --null-space null.txt")).exits(0);
+    assert_close(&folder.values("x.mtx"), &[2.0, 1.0], 1e-8);
+    folder.run(&format!("{SOLVE} --null-space b.mtx")).refuses("does not annihilate");
+}
+
+#[test]
+fn a_long_string_is_right_to_working_precision_unless_a_tolerance_is_named() {
+    let folder = Folder::holding(springs(60_000, 2.0, 1.0), column(&[0.1; 60_000]));
+    let report = folder.run(SOLVE).exits(0).json();
+    assert_eq!(report["criterion"], "working_precision");
+    assert!(figure(&report["backward_error"]) < 1e-15 && figure(&report["error_estimate"]) < 1e-8);
+    let text = folder.run("solve A.mtx --rhs b.mtx").prints("converged to working precision");
+    text.prints("digits of x");
+    assert!(folder.run(&format!("{SOLVE} --rtol 1e-8")).exits(1).json()["criterion"].is_null());
+}
+
+#[test]
+fn identity_rows_are_solved_though_info_finds_them_unsymmetric() {
+    let rows = [(1, 1, 1.0), (2, 1, 1.0), (2, 2, -2.0), (2, 3, 1.0), (3, 3, 1.0)];
+    let matrix = market("general", 3, &rows);
+    solves(&matrix, &[1.0, 0.0, 3.0], "", &[1.0, 2.0, 3.0]);
+    assert_eq!(Folder::holding(matrix, "").run("info A.mtx --json").json()["symmetric"], false);
 }
 
 #[test]

@@ -128,12 +128,14 @@ fn the_eigenvalue_range_is_that_of_the_closed_form() {
 
 #[test]
 fn a_small_residual_that_may_hide_a_large_error_gets_a_warning() {
-    let (a, b) = (poisson(&[2000]), random_vector(2000, 1));
-    let warning = |rtol| {
-        let (_, report) = attempt(with(Method::Cg, Precond::Jacobi).rtol(rtol), &a, &b);
+    let (a, exact) = (poisson(&[2000]), plus(&random_vector(2000, 1), 1.0, &[1.0; 2000]));
+    let b = times(&a, &exact);
+    let warning = |rtol: f64| {
+        let (x, report) = attempt(with(Method::Cg, Precond::Jacobi).rtol(rtol), &a, &b);
         assert_eq!(report.status(), Status::Converged);
+        assert_eq!(report.warning().is_some(), distance(&x, &exact) > rtol.sqrt());
         report.warning().map(str::to_owned)
     };
-    assert!(warning(1e-2).unwrap().contains("condition number"));
+    assert!(warning(1e-4).unwrap().contains("condition number"));
     assert_eq!(warning(1e-10), None);
 }

@@ -1,14 +1,18 @@
 //! The linear solver through its public interface, against references that share no code with it.
 
+mod accuracy;
 mod amg;
 mod answers;
 mod cholesky;
 mod control;
 mod dense_rows;
 mod failures;
+mod fixed;
+mod floating;
 mod hard;
 mod names;
 mod operators;
+mod practice;
 mod preconditioners;
 mod problems;
 mod properties;
@@ -23,8 +27,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use faer::linalg::solvers::Solve;
 use spgrad::{
-    Error, LinearOperator, Method, MethodSpec, Precond, PrecondSpec, Report, Solver, SolverBuilder,
-    Status,
+    Criterion, Error, LinearOperator, Method, MethodSpec, Precond, PrecondSpec, Report, Solver,
+    SolverBuilder, Status,
 };
 use sprs::CsMat;
 
@@ -147,4 +151,38 @@ fn residual(a: &Sparse, b: &[f64], x: &[f64]) -> f64 {
 fn dense_solution(a: &Sparse, b: &[f64]) -> Vec<f64> {
     let dense = faer::Mat::from_fn(a.rows(), a.cols(), |i, j| *a.get(i, j).unwrap_or(&0.0));
     dense.full_piv_lu().solve(faer::ColRef::from_slice(b)).iter().copied().collect()
+}
+
+/// The solution by Gaussian elimination in twice the precision, without pivoting. It is quick on a
+/// narrow band.
+fn exact_solution(a: &Sparse, b: &[f64]) -> Vec<f64> {
+    let (n, wide) = (b.len(), faer::fx128::from_f64);
+    let band = a.iter().map(|(_, (i, j))| i.abs_diff(j)).max().unwrap_or(0);
+    let after = |k: usize| k + 1..n.min(k + band + 1);
+    let mut rows = vec![vec![wide(0.0); 2 * band + 1]; n];
+    a.iter().for_each(|(&value, (i, j))| rows[i][band + j - i] = wide(value));
+    let mut x: Vec<_> = b.iter().copied().map(wide).collect();
+    for (k, i) in (0..n).flat_map(|k| after(k).map(move |i| (k, i))) {
+        let factor = rows[i][band + k - i] / rows[k][band];
+        for j in after(k) {
+            rows[i][band + j - i] = rows[i][band + j - i] - factor * rows[k][band + j - k];
+        }
+        x[i] = x[i] - factor * x[k];
+    }
+    for k in (0..n).rev() {
+        x[k] = after(k).fold(x[k], |rest, j| rest - rows[k][band + j - k] * x[j]) / rows[k][band];
+    }
+    x.iter().map(|x| x.0).collect()
+}
+
+/// v less its mean.
+fn centred(v: &[f64]) -> Vec<f64> {
+    let mean = v.iter().sum::<f64>() / v.len() as f64;
+    v.iter().map(|v| v - mean).collect()
+}
+
+/// The least-squares solution with zero mean, for the Laplacian of a connected graph.
+fn floating_solution(a: &Sparse, b: &[f64]) -> Vec<f64> {
+    let grounded = a + &problems::assemble(b.len(), [(0, 0, a.get(0, 0).map_or(1.0, |&d| d))]);
+    centred(&exact_solution(&grounded, &centred(b)))
 }

@@ -127,3 +127,39 @@ pub fn truss(shape: &[usize], support: f64) -> (Sparse, Vec<Vec<f64>>) {
     let axes = (0..dim).map(|axis| (0..nodes).map(|node| place(node, axis)).collect());
     (assemble(dim * nodes, stiffness.into_iter().chain(held)), axes.collect())
 }
+
+/// Finite volumes on a grid of cells with the conductivities `k`, and no flow through the boundary.
+pub fn conductor(shape: &[usize], k: &[f64]) -> Sparse {
+    let edges = grid_edges(shape).into_iter();
+    laplacian(k.len(), edges.map(|(i, j)| (i, j, 2.0 * k[i] * k[j] / (k[i] + k[j]))))
+}
+
+/// The cells of a grid's first and last slice, each with the potential 1 or 0.
+pub fn plates(shape: &[usize]) -> Vec<(usize, f64)> {
+    let (n, slice) = (shape.iter().product::<usize>(), shape[..shape.len() - 1].iter().product());
+    (0..slice).flat_map(|i| [(i, 1.0), (n - 1 - i, 0.0)]).collect()
+}
+
+/// Ties each `held` unknown to its value, by a spring of `penalty` times its diagonal entry.
+pub fn penalize(a: &Sparse, b: &[f64], held: &[(usize, f64)], penalty: f64) -> (Sparse, Vec<f64>) {
+    let (spring, mut b) = (|i: usize| penalty * a[[i, i]], b.to_vec());
+    held.iter().for_each(|&(i, value)| b[i] += spring(i) * value);
+    (a + &assemble(b.len(), held.iter().map(|&(i, _)| (i, i, spring(i)))), b)
+}
+
+/// Replaces the row of each `held` unknown by a `multiple` of the identity's, and leaves its column.
+pub fn replace_rows(
+    a: &Sparse,
+    b: &[f64],
+    held: &[(usize, f64)],
+    multiple: f64,
+) -> (Sparse, Vec<f64>) {
+    let (mut b, mut is_free) = (b.to_vec(), vec![true; b.len()]);
+    held.iter().for_each(|&(i, value)| (b[i], is_free[i]) = (multiple * value, false));
+    let free = entries(a).filter(|entry| is_free[entry.0]);
+    (assemble(b.len(), free.chain(held.iter().map(|&(i, _)| (i, i, multiple)))), b)
+}
+
+pub fn single(value: &f64) -> f64 {
+    f64::from(*value as f32)
+}

@@ -4,14 +4,7 @@ use Stop::*;
 use super::*;
 
 fn step(stop: Stop) -> Step {
-    Step {
-        stop,
-        second_opinion: None,
-        gained: false,
-        overflowed: false,
-        overlooked_rows: false,
-        inconsistent: false,
-    }
+    Step { stop, second_opinion: None, gained: false, overflowed: false, overlooked_rows: false }
 }
 
 fn gaining(stop: Stop) -> Step {
@@ -27,6 +20,10 @@ fn after(steps: &[Step]) -> Evidence {
     Evidence { headway, step: steps.last().copied(), ..Evidence::default() }
 }
 
+fn passing(evidence: Evidence) -> Evidence {
+    Evidence { passes: true, passes_whole: true, ..evidence }
+}
+
 #[test]
 fn each_run_of_steps_has_its_verdict_unless_the_residual_passes() {
     let (miss, on_huge_rows) = (step(Reached), Step { overlooked_rows: true, ..gaining(Reached) });
@@ -40,7 +37,6 @@ fn each_run_of_steps_has_its_verdict_unless_the_residual_passes() {
         (&[miss, miss, gaining(Reached), miss], None),
         (&[miss, miss, gaining(Drifted), miss], Some(Stagnated)),
         (&[Step { overflowed: true, ..miss }], Some(NotFinite)),
-        (&[Step { inconsistent: true, ..gaining(Reached) }], Some(Singular)),
         (&[step(Halt(Singular))], Some(Singular)),
         (&[gaining(Halt(Singular))], None),
         (&[miss, step(Halt(Singular))], Some(Stagnated)),
@@ -57,8 +53,15 @@ fn each_run_of_steps_has_its_verdict_unless_the_residual_passes() {
         (&[miss, stalled_rule(Halt(Singular))], Some(Stagnated)),
     ];
     for &(steps, verdict) in table {
+        let verdict = verdict.map_or(Verdict::GoOn, Verdict::Failure);
         assert_eq!(judge(after(steps)), verdict, "{steps:?}");
-        assert_eq!(judge(Evidence { passes: true, ..after(steps) }), Some(Converged), "{steps:?}");
+        assert_eq!(
+            judge(passing(after(steps))),
+            Verdict::Success(Criterion::Residual),
+            "{steps:?}"
+        );
+        let inaccurate = Evidence { inaccurate: true, ..passing(after(steps)) };
+        assert_eq!(judge(inaccurate), verdict, "{steps:?}");
     }
 }
 
@@ -71,9 +74,34 @@ fn what_rules_out_another_step() {
         (spent, MaxIterations),
         (Evidence { step: Some(step(Switch)), ..spent }, MaxIterations),
         (Evidence { step: Some(step(Halt(Singular))), ..spent }, Singular),
-        (Evidence { passes: true, refuted: true, ..spent }, Converged),
     ] {
-        assert_eq!(judge(evidence), Some(verdict), "{evidence:?}");
+        assert_eq!(judge(evidence), Verdict::Failure(verdict), "{evidence:?}");
+        assert_eq!(judge(passing(evidence)), Verdict::Success(Criterion::Residual));
+    }
+}
+
+#[test]
+fn what_short_of_the_tolerance_is_a_success() {
+    use Criterion::*;
+    let start = after(&[]);
+    let settled = Evidence { settled: true, balanced: true, ..start };
+    let rounded_load = Evidence { passes: true, balanced: true, ..start };
+    let unbalanced = Evidence { passes: true, ..start };
+    let (success, refusal) = (Verdict::Success, Verdict::Unbalanced);
+    // By default, with a named tolerance, and with least squares as well.
+    for (evidence, verdicts) in [
+        (settled, [success(WorkingPrecision), Verdict::GoOn, Verdict::GoOn]),
+        (Evidence { balanced: false, ..settled }, [refusal, Verdict::GoOn, Verdict::GoOn]),
+        (rounded_load, [success(WorkingPrecision), refusal, success(LeastSquares)]),
+        (unbalanced, [refusal, refusal, success(LeastSquares)]),
+    ] {
+        let found = [(false, false), (true, false), (true, true)].map(|(named, least_squares)| {
+            judge(Evidence {
+                asked: Tolerances { named, least_squares, ..start.asked },
+                ..evidence
+            })
+        });
+        assert_eq!(found, verdicts, "{evidence:?}");
     }
 }
 

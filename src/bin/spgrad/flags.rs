@@ -86,16 +86,19 @@ pub struct Vectors {
     /// For AMG: one to six columns that A nearly annihilates
     #[arg(long, value_name = "FILE")]
     pub near_null_space: Option<PathBuf>,
+
+    /// Columns that a singular A annihilates; constants on floating parts are found unasked
+    #[arg(long, value_name = "FILE")]
+    pub null_space: Option<PathBuf>,
 }
 
 /// When a solve ends.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Stopping")]
 pub struct Stopping {
-    /// Succeed when ‖b − Ax‖ ≤ max(rtol·‖b‖, atol)
-    #[arg(long, value_name = "TOL", default_value = "1e-8")]
-    #[arg(value_parser = not_negative, allow_hyphen_values = true)]
-    pub rtol: f64,
+    /// Succeed when ‖b − Ax‖ ≤ max(rtol·‖b‖, atol) [default: 1e-8, or else working precision]
+    #[arg(long, value_name = "TOL", value_parser = not_negative, allow_hyphen_values = true)]
+    rtol: Option<f64>,
 
     /// The absolute tolerance of that test
     #[arg(long, value_name = "TOL", default_value = "0")]
@@ -113,12 +116,25 @@ pub struct Stopping {
     /// Accept a small ‖b − Ax‖ even where a few huge rows dominate it
     #[arg(long)]
     no_row_scaled_test: bool,
+
+    /// Accept the least-squares x where A is singular and the load is out of balance
+    #[arg(long)]
+    least_squares: bool,
 }
 
 impl Stopping {
+    pub fn rtol(&self) -> f64 {
+        self.rtol.unwrap_or(1e-8)
+    }
+
     pub fn apply<'a>(&self, builder: SolverBuilder<'a>) -> SolverBuilder<'a> {
-        let mut builder =
-            builder.rtol(self.rtol).atol(self.atol).row_scaled_test(!self.no_row_scaled_test);
+        let mut builder = builder
+            .atol(self.atol)
+            .row_scaled_test(!self.no_row_scaled_test)
+            .least_squares(self.least_squares);
+        if let Some(rtol) = self.rtol {
+            builder = builder.rtol(rtol);
+        }
         if let Some(limit) = self.max_iter {
             builder = builder.max_iter(limit);
         }

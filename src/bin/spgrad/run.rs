@@ -34,6 +34,9 @@ pub fn to_json(report: &Report) -> Value {
         "residual": report.residual(),
         "condition_estimate": report.condition_estimate(),
         "solve_seconds": report.solve_time().as_secs_f64(),
+        "criterion": report.criterion().map(|criterion| criterion.to_string()),
+        "backward_error": report.backward_error(),
+        "error_estimate": report.error_estimate(),
     })
 }
 

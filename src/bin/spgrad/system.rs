@@ -59,21 +59,20 @@ pub struct Start {
     pub hint: Hint,
 }
 
-/// What the user told AMG.
+/// What the user knows of the modes with little or no energy. Each may be empty.
 #[derive(Clone, Default)]
-pub enum Hint {
-    #[default]
-    None,
-    Coordinates(Columns),
-    NearNullSpace(Columns),
+pub struct Hint {
+    pub coordinates: Columns,
+    pub near_null_space: Columns,
+    pub null_space: Columns,
 }
 
 impl Hint {
     pub fn apply(self, builder: SolverBuilder<'_>) -> SolverBuilder<'_> {
-        match self {
-            Self::None => builder,
-            Self::Coordinates(axes) => builder.coordinates(axes),
-            Self::NearNullSpace(vectors) => builder.near_null_space(vectors),
+        match builder.null_space(self.null_space) {
+            builder if !self.coordinates.is_empty() => builder.coordinates(self.coordinates),
+            builder if self.near_null_space.is_empty() => builder,
+            builder => builder.near_null_space(self.near_null_space),
         }
     }
 }
@@ -81,7 +80,9 @@ impl Hint {
 impl Vectors {
     /// The files that no output may replace. The start may be, so that a run can resume in place.
     pub fn precious(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.rhs, &self.coordinates, &self.near_null_space].into_iter().flatten()
+        [&self.rhs, &self.coordinates, &self.near_null_space, &self.null_space]
+            .into_iter()
+            .flatten()
     }
 
     /// Finds a mistyped name before a large matrix is read.
@@ -112,10 +113,14 @@ impl Given {
             return Err(Failure::new("the file of right-hand sides has no columns"));
         }
         let x = files.x0.as_ref().map(|x0| read_starts(reader, x0, n, count)).transpose()?;
-        let hint = match (&files.coordinates, &files.near_null_space) {
-            (Some(path), _) => Hint::Coordinates(read_coordinates(reader, path, n)?),
-            (_, Some(path)) => Hint::NearNullSpace(reader.columns(path, n)?),
-            _ => Hint::None,
+        let columns = |path: &Option<PathBuf>| {
+            path.as_ref().map_or(Ok(Vec::new()), |path| reader.columns(path, n))
+        };
+        let coordinates = files.coordinates.as_ref().map(|path| read_coordinates(reader, path, n));
+        let hint = Hint {
+            coordinates: coordinates.transpose()?.unwrap_or_default(),
+            near_null_space: columns(&files.near_null_space)?,
+            null_space: columns(&files.null_space)?,
         };
         Ok(Self { b, x, hint })
     }

@@ -97,7 +97,7 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
         .reserving_stdout("--json", args.json)
         .reserving_stdout("--csv", args.csv);
     let files = outputs.open_results(&args.output, &args.history, &args.plot)?;
-    let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol)?);
+    let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol())?);
 
     let (mut races, mut faults) = (Vec::new(), Vec::new());
     for path in args.matrices.iter().take_while(|_| !watch.interrupted()) {

@@ -15,7 +15,7 @@ pub fn text(args: &Args, races: &[Race]) -> String {
 
 fn section(args: &Args, race: &Race) -> String {
     let mut heading = race.description.to_vec();
-    let (precond, rtol, atol) = (args.precond(), args.stopping.rtol, args.stopping.atol);
+    let (precond, rtol, atol) = (args.precond(), args.stopping.rtol(), args.stopping.atol);
     let atol = if atol > 0.0 { format!(", atol {atol:e}") } else { String::new() };
     let threads = text::counted(race.entries[0].report.threads(), "thread");
     heading.push(("setting", format!("preconditioner {precond}, rtol {rtol:e}{atol}, {threads}")));
@@ -92,7 +92,7 @@ pub fn json(args: &Args, races: &[Race]) -> Value {
     };
     json!({
         "preconditioner": args.precond().to_string(),
-        "rtol": args.stopping.rtol,
+        "rtol": args.stopping.rtol(),
         "atol": args.stopping.atol,
         "systems": races.iter().map(system).collect::<Value>(),
     })

@@ -7,15 +7,15 @@ mod structure;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use spgrad::Matrix;
 use spgrad::io::{self, ErrorKind, Triangles};
-use spgrad::{Error, Matrix};
 
 use crate::failure::Failure;
 use crate::flags::{self, Reading};
 use crate::outputs::{self, Outputs};
 use crate::watch::Watch;
 use crate::{console, plot, text};
-use spectrum::Spectrum;
+use spectrum::{Finding, Spectrum};
 use structure::Structure;
 
 const EXAMPLES: &str = "\
@@ -69,17 +69,20 @@ pub fn main(args: &Args) -> Result<(), Failure> {
     let watch = Watch::start(spectrum::TOLERANCE)?;
     watch.stage(format!("reading {}", text::name(path)));
     let (a, doubt) = args.reading.pool()?.install(|| read(args))?;
-    let kind = match Spectrum::of(&a, &args.reading, args.max_time, &watch) {
-        Ok(spectrum) => Kind::Symmetric(spectrum),
-        Err(Error::NotSquare { .. }) => Kind::Rectangular,
-        Err(Error::NotSymmetric { row, column, value, mirrored, .. }) => {
-            Kind::Unsymmetric { at: (row + 1, column + 1), values: (value, mirrored) }
-        }
-        Err(error) => return Err(Failure::of_matrix(path, error)),
+    let structure = Structure::of(&a);
+    let kind = if a.rows() != a.cols() {
+        Kind::Rectangular
+    } else if let Some((i, j, values)) = structure::worst_asymmetry(&a) {
+        Kind::Unsymmetric { at: (i + 1, j + 1), values }
+    } else if structure.diagonal.is_some_and(|(least, greatest)| least < 0.0 && greatest > 0.0) {
+        Kind::Symmetric(Spectrum { finding: Finding::Indefinite, least: None, greatest: None })
+    } else {
+        let spectrum = Spectrum::of(&a, &args.reading, args.max_time, &watch);
+        Kind::Symmetric(spectrum.map_err(|error| Failure::of_matrix(path, error))?)
     };
     drop(watch);
 
-    let info = Info { path, a: &a, structure: Structure::of(&a), kind };
+    let info = Info { path, a: &a, structure, kind };
     let title = format!("{}, {}", text::file_name(path), info.size());
     outputs::save_plot(plot_file, || plot::sparsity(&title, &a))?;
     if let Some(doubt) = doubt {

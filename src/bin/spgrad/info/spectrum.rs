@@ -45,8 +45,7 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    /// # Errors
-    /// If `a` is not square and symmetric.
+    /// `a` is square and symmetric.
     pub fn of(
         a: &Matrix,
         reading: &Reading,

@@ -1,4 +1,4 @@
-//! What the entries of any matrix show, in one pass.
+//! What the entries of any matrix show.
 
 use spgrad::Matrix;
 
@@ -50,4 +50,23 @@ impl Structure {
         }
         found
     }
+}
+
+/// The row, the column and the two values of the entry furthest from its mirror image, if one is
+/// further than rounding explains. The solver accepts more than that, so it cannot be asked.
+pub fn worst_asymmetry(a: &Matrix) -> Option<(usize, usize, (f64, f64))> {
+    const ROUNDING: f64 = 1e-11;
+    let entry = |i: usize, j: usize| a.get(i, j).copied().unwrap_or(0.0);
+    let roots: Vec<_> = (0..a.rows()).map(|i| entry(i, i).abs().sqrt()).collect();
+    let mut worst = (ROUNDING, None);
+    for (&value, (i, j)) in a {
+        let (i, j) = (i as usize, j as usize);
+        let mirrored = entry(j, i);
+        let size = value.abs().max(mirrored.abs()).max(roots[i] * roots[j]);
+        let gap = (value / size - mirrored / size).abs();
+        if gap > worst.0 {
+            worst = (gap, Some((i, j, (value, mirrored))));
+        }
+    }
+    worst.1
 }

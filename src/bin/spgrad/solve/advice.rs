@@ -41,6 +41,8 @@ fn flags_to_try(report: &Report, rtol: f64, ranks: usize) -> Vec<String> {
         (stagnated && attainable, &format!("--rtol 1e{power}")),
         (cut_short && weak, "--precond amg"),
         ((cut_short || stagnated) && iterative && ranks == 1, "--method cholesky"),
+        (report.advice().is_some_and(|cause| cause.contains("least squares")), "--least-squares"),
+        (report.advice().is_some_and(|cause| cause.contains("null space")), "--null-space FILE"),
         (report.notes().iter().any(|note| note.contains("row-scaled")), "--no-row-scaled-test"),
     ];
     candidates.iter().filter(|(apt, _)| *apt).map(|(_, flag)| flag.to_string()).collect()

@@ -78,7 +78,7 @@ impl Solved {
 
 pub fn main(args: &Args) -> Result<Exit, Failure> {
     let (outputs, files) = open_outputs(args)?;
-    let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol)?);
+    let (pool, watch) = (args.reading.pool()?, Watch::start(args.stopping.rtol())?);
 
     watch.stage(format!("reading {}", text::name(&args.matrix)));
     let (system, start) =

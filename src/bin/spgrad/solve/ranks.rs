@@ -17,7 +17,7 @@ pub fn main(args: &Args, world: &World) -> Result<Exit, Failure> {
     let outputs = world.on_leader(|| open_outputs(args))?;
     // MPI is called from this thread only, so the work on files cannot move into a pool.
     world.agree(args.reading.start_global_pool(cores_per_rank(&world.communicator)))?;
-    let watch = world.agree(Watch::start(args.stopping.rtol))?;
+    let watch = world.agree(Watch::start(args.stopping.rtol()))?;
 
     watch.stage(format!("reading {}", text::name(&args.matrix)));
     let (system, start) = load(args, world)?;
@@ -53,27 +53,24 @@ fn load(args: &Args, world: &World) -> Result<(System<Matrix>, Start), Failure> 
 
     let given = world.on_leader(|| Given::read(files, &reader, extent.n, bundled.as_ref()))?;
     let Given { b, x, hint } = given.unwrap_or_default();
-    let scatter = |columns: Option<Columns>| scatter(world, &a, columns.unwrap_or_default());
-    let (axes, vectors) = match hint {
-        Hint::None => (None, None),
-        Hint::Coordinates(axes) => (Some(by_unknown(axes)), None),
-        Hint::NearNullSpace(vectors) => (None, Some(vectors)),
+    let scatter = |columns| scatter(world, &a, columns);
+    let hint = Hint {
+        coordinates: by_node(scatter(by_unknown(hint.coordinates))?),
+        near_null_space: scatter(hint.near_null_space)?,
+        null_space: scatter(hint.null_space)?,
     };
-    let hint = match (scatter(axes)?, scatter(vectors)?) {
-        (Some(axes), _) => Hint::Coordinates(by_node(axes)),
-        (_, Some(vectors)) => Hint::NearNullSpace(vectors),
-        _ => Hint::None,
+    let if_given = |columns: Option<Columns>| {
+        scatter(columns.unwrap_or_default()).map(|parts| Some(parts).filter(|own| !own.is_empty()))
     };
-    let given = Given { b: scatter(b)?, x: scatter(x)?, hint };
+    let given = Given { b: if_given(b)?, x: if_given(x)?, hint };
     Ok(System::new(path, a, extent, read_time, files, bundled, given))
 }
 
-/// This rank's rows of the leader's columns, if it has any.
-fn scatter(world: &World, a: &Matrix, columns: Columns) -> Result<Option<Columns>, Error> {
+/// This rank's rows of the leader's columns.
+fn scatter(world: &World, a: &Matrix, columns: Columns) -> Result<Columns, Error> {
     let count = world.announce(columns.len());
     let mut columns = columns.into_iter();
-    let parts = (0..count).map(|_| a.scatter(&columns.next().unwrap_or_default()));
-    (count > 0).then(|| parts.collect()).transpose()
+    (0..count).map(|_| a.scatter(&columns.next().unwrap_or_default())).collect()
 }
 
 /// Repeats each node's coordinate for each of its unknowns, so that it can travel with the rows.

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use spgrad::{Report, Status};
+use spgrad::{Criterion, Report, Status};
 
 use super::advice::advice;
 use super::{Args, Solved};
@@ -45,6 +45,17 @@ impl<'a> Summary<'a> {
         self.reports.iter().map(|report| figure(report).abs()).max_by(f64::total_cmp).unwrap_or(0.0)
     }
 
+    /// Unknown if that of any column is.
+    fn largest_known(&self, figure: fn(&Report) -> Option<f64>) -> Option<f64> {
+        self.reports.iter().try_fold(0.0, |largest, report| Some(figure(report)?.max(largest)))
+    }
+
+    /// The weakest by which a column succeeded, if all did.
+    fn criterion(&self) -> Option<Criterion> {
+        let criteria: Option<Vec<_>> = self.reports.iter().map(Report::criterion).collect();
+        criteria?.into_iter().max_by_key(|&criterion| criterion as u8)
+    }
+
     fn condition(&self) -> Option<f64> {
         self.reports.iter().filter_map(Report::condition_estimate).reduce(f64::max)
     }
@@ -70,7 +81,7 @@ impl<'a> Summary<'a> {
     }
 
     fn advice(&self) -> Option<String> {
-        advice(self.worst, self.args.stopping.rtol, self.system.extent.ranks, self.saved_as())
+        advice(self.worst, self.args.stopping.rtol(), self.system.extent.ranks, self.saved_as())
     }
 
     fn saved_as(&self) -> Option<String> {
@@ -96,6 +107,9 @@ impl<'a> Summary<'a> {
             "relative_residual": self.largest(Report::relative_residual),
             "residual": self.largest(Report::residual),
             "condition_estimate": self.condition(),
+            "criterion": self.criterion().map(|criterion| criterion.to_string()),
+            "backward_error": self.largest_known(Report::backward_error),
+            "error_estimate": self.largest_known(Report::error_estimate),
             "setup_seconds": last.setup_time().as_secs_f64(),
             "solve_seconds": self.total::<Duration>(Report::solve_time).as_secs_f64(),
             "ranks": self.system.extent.ranks,
@@ -131,13 +145,16 @@ impl<'a> Summary<'a> {
 
         let iterations = text::counted(self.total(Report::iterations), "iteration");
         let products = text::counted(self.total(Report::matvecs), "product");
-        let status = match worst.status() {
-            Status::Converged => "converged".into(),
-            status => format!("NOT converged ({status})"),
+        let status = match self.criterion() {
+            Some(Criterion::WorkingPrecision) => "converged to working precision".into(),
+            Some(Criterion::LeastSquares) => "converged to the least-squares answer".into(),
+            Some(_) => "converged".into(),
+            None => format!("NOT converged ({})", worst.status()),
         };
         lines.push(("status", format!("{status} after {iterations}, {products}")));
         let residual = self.largest(Report::relative_residual);
         lines.push(("residual", format!("‖b − Ax‖/‖b‖ = {residual:.2e}")));
+        lines.push(("accuracy", accuracy(self.largest_known(Report::error_estimate))));
         lines.extend(self.error.map(|error| ("error", format!("‖x − x*‖/‖x*‖ = {error:.2e}"))));
         if let Some(condition) = self.condition() {
             lines.push(("condition", format!("at least {}{with}", text::number(condition))));
@@ -169,4 +186,14 @@ impl<'a> Summary<'a> {
         }));
         format!("\n{}", text::table(&rows, 2))
     }
+}
+
+/// An estimate of the relative error, in digits.
+fn accuracy(estimate: Option<f64>) -> String {
+    let Some(error) = estimate else { return "unknown: the error could not be estimated".into() };
+    let digits = match (-error.log10()).min(f64::DIGITS.into()) as usize {
+        0 => "do not rely on any digit of x".into(),
+        digits => format!("trust about {} of x's largest entries", text::counted(digits, "digit")),
+    };
+    format!("{digits} (estimated relative error {error:.0e})")
 }

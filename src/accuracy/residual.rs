@@ -1,0 +1,134 @@
+//! The true residual, from the user's own operator, and what it says about x.
+
+use super::criterion::StoppingCriterion;
+use super::norms::{Norms, ResidualNorms};
+use crate::kernel::vector::{combine, dot, scale};
+use crate::operator::LinearOperator;
+use crate::operator::communicator::Communicator;
+use crate::operator::residual::{Arithmetic, Entrywise, Magnitudes, Terms};
+use crate::system::scaled::ScaledSystem;
+
+/// Rounding x and the product leaves a residual of less than this share of |A||x| + |b|.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Residual {
+    /// Those of the part that a correction can remove.
+    pub norms: ResidualNorms,
+    /// ‖b − Ax‖ / ‖b‖.
+    pub whole: f64,
+    /// Unknown without entries, as is the next.
+    pub backward_error: Option<f64>,
+    /// The exact solution, rounded, could have as large a one.
+    pub at_rounding: bool,
+}
+
+/// The user's system.
+pub(crate) struct Verifier<'a> {
+    pub a: &'a dyn LinearOperator,
+    pub b: &'a [f64],
+    pub ranks: &'a dyn Communicator,
+    pub criterion: StoppingCriterion,
+}
+
+impl Verifier<'_> {
+    /// Measures b − Ax, and leaves in `r` the part that a correction can remove. Compensated
+    /// arithmetic takes a whole matrix, and is plain otherwise.
+    pub(crate) fn residual(
+        &self,
+        system: &ScaledSystem,
+        x: &[f64],
+        r: &mut [f64],
+        arithmetic: Arithmetic,
+    ) -> Residual {
+        let Self { ranks, criterion, .. } = self;
+        let magnitudes = self.subtract(system, x, r, arithmetic);
+        let whole = criterion.measure(r, Norms::new(system, *ranks));
+        let mut norms = whole;
+        if system.is_reduced() {
+            let null = criterion.relative(system.reduce(r, *ranks));
+            let reduced = criterion.measure(r, Norms::new(system, *ranks));
+            // The projection spreads the rounding of stiff rows over soft ones.
+            let row_scaled = reduced.row_scaled.min(whole.row_scaled);
+            norms = ResidualNorms { plain: reduced.plain, row_scaled, null };
+        }
+        let terms = magnitudes.as_ref().map(|terms| ranks.sums([terms.square])[0].sqrt());
+        let noise = terms.map(|terms| ROUNDING * criterion.relative(terms / criterion.unit));
+        Residual {
+            norms,
+            whole: whole.plain,
+            backward_error: magnitudes.map(|terms| ranks.maxima([terms.backward_error])[0]),
+            at_rounding: noise.is_some_and(|noise| norms.plain <= noise && noise.is_finite()),
+        }
+    }
+
+    /// r = b − Ax. Across ranks, the magnitudes leave out the entries between them.
+    fn subtract(
+        &self,
+        system: &ScaledSystem,
+        x: &[f64],
+        r: &mut [f64],
+        arithmetic: Arithmetic,
+    ) -> Option<Magnitudes> {
+        let Self { a, b, .. } = *self;
+        let terms = |arithmetic| Terms { b, x, unit: self.criterion.unit, arithmetic };
+        if let Some(rows) = a.internals().entrywise {
+            return Some(rows.residual(terms(arithmetic), r));
+        }
+        let entries = system.stored.as_ref().and_then(|_| a.entries().ok()?);
+        let compensates = arithmetic == Arithmetic::Compensated && system.is_whole_matrix;
+        if let Some(entries) = entries.as_ref().filter(|_| compensates) {
+            return Some(entries.by_rows().residual(terms(arithmetic), r));
+        }
+        a.apply(x, r);
+        system.partition.update(&mut *r, |rows, r| combine(r, &b[rows], |ax, b| b - ax));
+        entries.map(|entries| match system.repaired {
+            Some(_) => entries.by_rows().residual(terms(Arithmetic::Given), r),
+            None => entries.residual(terms(Arithmetic::Given), r),
+        })
+    }
+
+    /// Tightens the criterion where identity rows or penalty rows would hide the others.
+    pub(crate) fn look_past_pinned_rows(&mut self, system: &ScaledSystem) {
+        let Some((structure, diagonal)) = system.structure.as_ref().zip(system.diagonal.as_ref())
+        else {
+            return;
+        };
+        let (a, b, norms) = (self.a, self.b, Norms::new(system, self.ranks));
+        self.criterion.judge_remaining_system((b, &structure.pinned), norms, || {
+            let (mut x, mut r) = (vec![0.0; b.len()], vec![0.0; b.len()]);
+            structure
+                .pinned
+                .iter()
+                .for_each(|&i| x[i as usize] = b[i as usize] / diagonal[i as usize]);
+            structure.eliminated.impose(b, &mut x);
+            a.apply(&x, &mut r);
+            combine(&mut r, b, |ax, b| b - ax);
+            r
+        });
+    }
+
+    /// Whether uᵀAv and vᵀAu differ, for an operator whose entries could not be checked.
+    pub(crate) fn is_asymmetric(
+        &self,
+        system: &ScaledSystem,
+        [u, v, image]: [&mut [f64]; 3],
+    ) -> bool {
+        /// An operator that works in single precision differs by less.
+        const SINGLE: f64 = 1e-5;
+        let mut random = fastrand::Rng::with_seed(self.ranks.first_row() as u64);
+        u.iter_mut().chain(&mut *v).for_each(|entry| *entry = random.f64() - 0.5);
+        let [[uav, square], [vau, _]] = [(&*u, &*v), (&*v, &*u)].map(|(u, v)| {
+            self.a.apply(v, image);
+            scale(system.equilibration.factor, image);
+            self.ranks.sums([dot(u, image), dot(image, image)])
+        });
+        (uav - vau).abs() > SINGLE * square.sqrt()
+    }
+
+    /// Whether b lies in the range of A, but for the tolerance and the rounding of its data.
+    pub(crate) fn is_balanced(&self, system: &ScaledSystem) -> bool {
+        let imbalance = system.null_space.imbalance(self.b, self.ranks);
+        self.criterion.relative(imbalance) <= self.criterion.tolerance
+    }
+}

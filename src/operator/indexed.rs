@@ -1,0 +1,96 @@
+//! CSR arrays with any type of index, read where they are.
+
+use std::borrow::Cow;
+
+use bytemuck::Pod;
+
+use crate::error::Error;
+use crate::kernel::parallel;
+use crate::kernel::partition::Partition;
+use crate::kernel::room::Need;
+
+/// An integer type for the offsets or columns of a [`Csr`](super::Csr): 16 to 64 bits, signed or not.
+pub trait Index: sealed::Sealed {}
+
+mod sealed {
+    pub trait Sealed: bytemuck::Pod + Send + Sync {
+        /// A negative index becomes one too large for any matrix.
+        fn position(self) -> usize;
+        fn saturating(position: usize) -> Self;
+    }
+}
+
+macro_rules! index {
+    ($($type:ty),*) => {$(
+        impl Index for $type {}
+
+        impl sealed::Sealed for $type {
+            #[inline(always)]
+            fn position(self) -> usize {
+                usize::try_from(self).unwrap_or(usize::MAX)
+            }
+
+            fn saturating(position: usize) -> Self {
+                Self::try_from(position).unwrap_or(Self::MAX)
+            }
+        }
+    )*};
+}
+index!(u16, i16, u32, i32, u64, i64, usize, isize);
+
+/// Borrows indices of the same width and copies others. One out of range stays out of range.
+pub(crate) fn convert<I: Index, Target: Index + Pod>(
+    indices: &[I],
+) -> Result<Cow<'_, [Target]>, Error> {
+    match bytemuck::try_cast_slice(indices) {
+        Ok(same) if size_of::<I>() == size_of::<Target>() => Ok(Cow::Borrowed(same)),
+        _ => {
+            check_copy(Need::of(indices.len(), size_of::<Target>()))?;
+            let narrow = |k: usize| Target::saturating(indices[k].position());
+            Ok(Cow::Owned(parallel::tabulate(indices.len(), indices.len(), narrow)))
+        }
+    }
+}
+
+pub(crate) fn check_copy(need: Need) -> Result<(), Error> {
+    need.check().map_err(Error::no_room_for("a copy of the matrix"))
+}
+
+/// Calls `visit(i, columns, values, yᵢ)` on each row, in parallel, and adds up what it returns.
+#[inline(always)]
+pub(super) fn for_rows<Offset: Index, Column: Index>(
+    offsets: &[Offset],
+    columns: &[Column],
+    values: &[f64],
+    y: &mut [f64],
+    visit: impl Fn(usize, &[Column], &[f64], &mut f64) -> f64 + Sync,
+) -> f64 {
+    let start = |row: usize| offsets[row].position() - offsets[0].position();
+    let [total] = Partition::weighted(offsets.len() - 1, start).sweep(y, |rows, y| {
+        let span = start(rows.start)..start(rows.end);
+        let (mut columns, mut values, mut total) = (&columns[span.clone()], &values[span], 0.0);
+        for ((ends, y), i) in offsets[rows.start..=rows.end].windows(2).zip(y).zip(rows) {
+            let (own_columns, own_values);
+            let len = ends[1].position() - ends[0].position();
+            (own_columns, columns) = columns.split_at(len);
+            (own_values, values) = values.split_at(len);
+            total += visit(i, own_columns, own_values, y);
+        }
+        [total]
+    });
+    total
+}
+
+/// y = Ax straight from CSR arrays.
+pub(super) fn multiply<Offset: Index, Column: Index>(
+    offsets: &[Offset],
+    columns: &[Column],
+    values: &[f64],
+    x: &[f64],
+    y: &mut [f64],
+) {
+    for_rows(offsets, columns, values, y, |_, columns, values, y| {
+        *y = columns.iter().zip(values).fold(0.0, |sum, (j, value)| sum + value * x[j.position()]);
+        0.0
+    });
+}

@@ -1,0 +1,84 @@
+//! b − Ax from the entries of A, and how it compares with the terms that it is made of.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::indexed::{Index, for_rows};
+
+/// How b − Ax comes about.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Arithmetic {
+    /// It is there already.
+    Given,
+    /// That of the operator's own product.
+    Plain,
+    /// As if in twice the precision (Ogita, Rump and Oishi, 2005).
+    Compensated,
+}
+
+pub(crate) struct Terms<'a> {
+    pub b: &'a [f64],
+    pub x: &'a [f64],
+    /// Brings b near 1.
+    pub unit: f64,
+    pub arithmetic: Arithmetic,
+}
+
+/// What m = |A||x| + |b| says about a residual.
+pub(crate) struct Magnitudes {
+    /// The largest |rᵢ| / mᵢ (Oettli and Prager, 1964).
+    pub backward_error: f64,
+    /// ‖unit·m‖².
+    pub square: f64,
+}
+
+/// An operator whose product runs over CSR arrays.
+pub(crate) trait Entrywise {
+    fn residual(&self, terms: Terms, r: &mut [f64]) -> Magnitudes;
+}
+
+pub(super) fn residual<Offset: Index, Column: Index>(
+    offsets: &[Offset],
+    columns: &[Column],
+    values: &[f64],
+    Terms { b, x, unit, arithmetic }: Terms,
+    r: &mut [f64],
+) -> Magnitudes {
+    /// Keeps the rounding of the comparison from hiding a new maximum.
+    const SHY: f64 = 1.0 - 4.0 * f64::EPSILON;
+    // Magnitudes order as their bits do.
+    let worst = AtomicU64::new(0);
+    let square = for_rows(offsets, columns, values, r, |i, columns, values, r| {
+        let pairs = || columns.iter().zip(values).map(|(j, &value)| (value, x[j.position()]));
+        let add = |(sum, size): (f64, f64), (a, x): (f64, f64)| (sum + a * x, size + (a * x).abs());
+        let (product, size) = pairs().fold((0.0, b[i].abs()), add);
+        match arithmetic {
+            Arithmetic::Given => {}
+            Arithmetic::Plain => *r = b[i] - product,
+            Arithmetic::Compensated => *r = compensated(b[i], pairs()),
+        }
+        if size > 0.0 && r.abs() > size * f64::from_bits(worst.load(Ordering::Relaxed)) * SHY {
+            worst.fetch_max((r.abs() / size).to_bits(), Ordering::Relaxed);
+        }
+        (unit * size).powi(2)
+    });
+    Magnitudes { backward_error: f64::from_bits(worst.into_inner()), square }
+}
+
+/// b − Σax. The error of each product (Dekker, 1971) and of each sum is found, and they are added last.
+fn compensated(b: f64, pairs: impl Iterator<Item = (f64, f64)>) -> f64 {
+    let (sum, errors) = pairs.fold((b, 0.0), |(before, errors), (a, x)| {
+        let term = -a * x;
+        let sum = before + term;
+        let taken = sum - before;
+        let of_sum = (before - (sum - taken)) + (term - taken);
+        let ([a, a_low], [x, x_low]) = (split(-a), split(x));
+        (sum, errors + (of_sum + (a * x - term + a * x_low + a_low * x + a_low * x_low)))
+    });
+    sum + errors
+}
+
+/// Two halves whose products with other halves are exact. Cutting bits cannot overflow.
+fn split(value: f64) -> [f64; 2] {
+    let high = f64::from_bits(value.to_bits() >> 27 << 27);
+    [high, value - high]
+}
