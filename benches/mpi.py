@@ -16,12 +16,11 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parent / "peers"))
 
 from harness import build
-from harness.ours import ROUNDING_ALLOWANCE
-from harness.peers import MPI_OPTIONS, Peer, Peers
+from harness.peers import MPI_OPTIONS, Peers
 from harness.process import BenchmarkError, require
-from harness.systems import RTOL, System, read_vector
+from harness.roster import PETSC_CG
+from harness.systems import ROUNDING_ALLOWANCE, RTOL, System, read_vector
 
-PETSC = Peer("PETSc CG", "petsc", "jacobi")
 PATIENCE_SECONDS = 600
 
 
@@ -112,7 +111,7 @@ def count_messages(program: Path, system: System) -> None:
 
 def petsc_iteration(system: System, work: Path, repeats: int) -> float:
     peers = Peers({"petsc": build.driver("petsc", work)}, cores=2, reuse=False)
-    run = peers.solver(PETSC, system).best(PATIENCE_SECONDS, repeats)
+    run = peers.solver(PETSC_CG, system).best(PATIENCE_SECONDS, repeats)
     if not run.finished:
         raise BenchmarkError(f"PETSc: {run.outcome}")
     return float(run.report["solve_seconds"] / run.report["iterations"])

@@ -21,6 +21,11 @@ def test_the_fastest_wins_wherever_it_starts(first_cap: float) -> None:
     assert (results["late"].outcome, results["late"].seconds) == (CUT_OFF, 3)
 
 
+def test_a_long_race_gives_its_losers_little_grace() -> None:
+    results = contest([], [taking("best", 20)], [taking("late", 25)], first_cap=30, limit=60)
+    assert (results["late"].outcome, results["late"].seconds) == (CUT_OFF, 21.5)
+
+
 def test_both_sides_get_as_many_runs() -> None:
     ours, rival = taking("ours", 0.01), taking("rival", 0.4)
     contest([ours], [rival], [], first_cap=1, limit=60)

@@ -2,9 +2,10 @@
 //
 //     driver METHOD SYSTEM X RTOL MAX_ITER SECONDS
 //
-// SYSTEM holds int64 n and nnz, double b[n] and values[nnz], then int32 starts[n + 1] and
-// columns[nnz]: both triangles, as sorted CSR. The driver solves from x = 0, writes the raw doubles
-// of x to X and prints its times as JSON. After SECONDS on the clock it exits with OUT_OF_TIME.
+// SYSTEM holds int64 n, nnz and the unknowns of a node, double b[n] and values[nnz], then int32
+// starts[n + 1] and columns[nnz]: both triangles, as sorted CSR. The driver solves from x = 0,
+// writes the raw doubles of x to X and prints its times as JSON. After SECONDS on the clock it
+// exits with OUT_OF_TIME.
 // Loading libraries, starting threads and building the peer's own matrix type are off the clock.
 #pragma once
 
@@ -49,7 +50,7 @@ class Job {
   public:
     std::string method;
     double rtol;
-    int n, max_iter;
+    int n, block, max_iter;
     Csr a;
     std::vector<double> b, x;
 
@@ -62,8 +63,9 @@ class Job {
         cap = std::stod(argv[6]);
 
         std::ifstream file(argv[2], std::ios::binary);
-        auto sizes = read<int64_t>(file, 2);
+        auto sizes = read<int64_t>(file, 3);
         n = int(sizes[0]);
+        block = int(sizes[2]);
         b = read<double>(file, n);
         a.values = read<double>(file, sizes[1]);
         a.starts = read<int>(file, n + 1);

@@ -6,12 +6,15 @@
 
 #include "driver.h"
 
-static const std::map<std::string, const char *> PRECONDITIONERS = {
+static const std::string BOOMER_AMG =
+    "-pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS -pc_hypre_boomeramg_interp_type ext+i"
+    " -pc_hypre_boomeramg_P_max 4 -pc_hypre_boomeramg_no_CF";
+
+static const std::map<std::string, std::string> PRECONDITIONERS = {
     {"jacobi", "-pc_type jacobi"},
     {"icc", "-pc_type bjacobi -sub_pc_type icc"},
-    {"hypre", "-pc_type hypre -pc_hypre_boomeramg_coarsen_type HMIS"
-              " -pc_hypre_boomeramg_interp_type ext+i -pc_hypre_boomeramg_P_max 4"
-              " -pc_hypre_boomeramg_agg_nl 1 -pc_hypre_boomeramg_no_CF"},
+    {"hypre", BOOMER_AMG + " -pc_hypre_boomeramg_agg_nl 1"},
+    {"hypre-strong", BOOMER_AMG + " -pc_hypre_boomeramg_strong_threshold 0.5"},
 };
 
 // mpirun's own binding would disregard the set of cores that the benchmark was given.
@@ -33,10 +36,11 @@ int main(int argc, char **argv) {
     pin_to_allowed_core(rank);
     Job job(argc, argv);
     if (!PRECONDITIONERS.count(job.method)) fail("unknown method " + job.method);
-    PetscCall(PetscOptionsInsertString(nullptr, PRECONDITIONERS.at(job.method)));
+    PetscCall(PetscOptionsInsertString(nullptr, PRECONDITIONERS.at(job.method).c_str()));
 
-    const int first = int(int64_t(job.n) * rank / ranks);
-    const int rows = int(int64_t(job.n) * (rank + 1) / ranks) - first;
+    const int64_t nodes = job.n / job.block;
+    const int first = job.block * int(nodes * rank / ranks);
+    const int rows = job.block * int(nodes * (rank + 1) / ranks) - first;
     const int offset = job.a.starts[first];
     std::vector<int> starts(rows + 1);
     for (int i = 0; i <= rows; i++) starts[i] = job.a.starts[first + i] - offset;
@@ -45,9 +49,10 @@ int main(int argc, char **argv) {
     PetscCall(MatCreateMPIAIJWithArrays(world, rows, rows, job.n, job.n, starts.data(),
                                         job.a.columns.data() + offset,
                                         job.a.values.data() + offset, &a));
+    PetscCall(MatSetBlockSize(a, job.block)); // hypre then coarsens each component apart
     PetscCall(MatSetOption(a, MAT_SPD, PETSC_TRUE));
-    PetscCall(VecCreateMPIWithArray(world, 1, rows, job.n, job.b.data() + first, &b));
-    PetscCall(VecCreateMPIWithArray(world, 1, rows, job.n, job.x.data() + first, &x));
+    PetscCall(VecCreateMPIWithArray(world, job.block, rows, job.n, job.b.data() + first, &b));
+    PetscCall(VecCreateMPIWithArray(world, job.block, rows, job.n, job.x.data() + first, &x));
 
     KSP cg;
     PetscCall(KSPCreate(world, &cg));

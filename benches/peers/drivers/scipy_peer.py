@@ -23,7 +23,7 @@ def time_reading(path: str) -> dict[str, float]:
 
 def time_solving(system: str, answer: str, rtol: str, max_iter: str, cap: str) -> dict[str, float]:
     with Path(system).open("rb") as file:
-        n, nnz = map(int, np.fromfile(file, np.int64, 2))
+        n, nnz, _ = map(int, np.fromfile(file, np.int64, 3))
         b, values = np.fromfile(file, np.float64, n), np.fromfile(file, np.float64, nnz)
         starts, columns = np.fromfile(file, np.int32, n + 1), np.fromfile(file, np.int32, nnz)
     a = scipy.sparse.csr_array((values, columns, starts), shape=(n, n))

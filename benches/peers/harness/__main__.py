@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from . import build, machine, page, systems
+from .machine import Ticks
 from .options import parse
 from .ours import Spgrad
 from .peers import Peers
@@ -38,6 +39,8 @@ def prepare(options: Namespace) -> tuple[Bench, Sections]:
         cores=cores,
         limit=options.limit,
         large=options.large,
+        field=options.field,
+        factored=options.factored,
         grids=options.grids,
         rules=options.rules,
         scaled=systems.find([options.scaled] if options.scaled else []),
@@ -60,7 +63,9 @@ def measure(bench: Bench, sections: Sections, system: System) -> bool:
     spgrad = Spgrad(bench.program, system)
     for name, section in sections.items():
         if section.covers(system):
+            before = Ticks.now()
             cells = section.measure(system, spgrad)
+            section.ticks += Ticks.now() - before
             section.rows.append([system.name, *cells])
             note(f"{system.name} {name}: {' | '.join(map(str, cells))}")
     return not spgrad.answered_wrongly
@@ -70,11 +75,16 @@ def paragraphs(parts: Iterable[str]) -> str:
     return "\n\n".join(filter(None, parts))
 
 
+def theft(ticks: Ticks) -> str:
+    return f"The host stole {ticks.stolen_share:.1%} of the cores' time."
+
+
 def block(name: str, section: Section, picture: str) -> str:
-    versions = ", ".join(build.version(driver) for driver in section.drivers if driver != "triad")
+    versions = ", ".join(filter(None, map(build.version, section.drivers)))
     origin = (
         f"Measured by `benches/peers/run FOLDER… --sections {name}` on"
         f" {machine.describe(section.bench.cores)}{f', against {versions}' if versions else ''}."
+        f" {theft(section.ticks)}"
     )
     method = textwrap.fill(f"{section.method()} {origin}", 100, break_on_hyphens=False)
     return paragraphs([verdicts(section.targets()), picture, section.details(), method])
@@ -109,10 +119,11 @@ def main(options: Namespace) -> int:
 
     measured = {name: section for name, section in sections.items() if section.rows}
     if not measured:
-        raise BenchmarkError("no section covers these matrices; see --large, --grids and --scaled")
+        raise BenchmarkError("no section covers these matrices; see --help")
     print(paragraphs(f"## {each.title}\n\n{each.details()}" for each in measured.values()))
     targets = [target for section in measured.values() for target in section.targets()]
     print(f"\n## Targets\n\n{verdicts(targets)}")
+    print(f"\n{theft(sum((each.ticks for each in measured.values()), Ticks()))}")
     if options.quick:
         print("\n† is a cached time from an earlier run.")
     elif not options.only:

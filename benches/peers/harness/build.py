@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sys
+import tarfile
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +16,17 @@ PEERS = Path(__file__).resolve().parents[1]
 PROJECT = PEERS.parents[1]
 DRIVERS = PEERS / "drivers"
 
+# The last release on PyPI. Only its C++ headers are used, which Debian lacks.
+AMGCL_RELEASE = "1.0.0.post4"
+# Two slips that later releases mend: weak couplings are lumped with the wrong sign, which can
+# multiply the iterations by five, and blocks are not transposed, though CG needs symmetry.
+AMGCL_FIXES = {
+    "coarsening/smoothed_aggregation.hpp": ("dia -= A.val[j]", "dia += A.val[j]"),
+    "backend/builtin.hpp": ("T->val[head] = A.val[j]", "T->val[head] = math::adjoint(A.val[j])"),
+}
+
 DEBIAN = {
+    "amgcl": ["libboost-dev"],
     "cholmod": ["libsuitesparse-dev"],
     "eigen": ["libeigen3-dev"],
     "petsc": ["libpetsc-real-dev", "openmpi-bin", "pkg-config", "libopenblas0-openmp"],
@@ -56,8 +67,24 @@ def mkl_flags() -> list[str]:
     return [f"-I{prefix}/include", *linking, *libraries, "-Wl,--as-needed"]
 
 
-def compiler_and_flags(name: str) -> tuple[str, list[str]]:
+def amgcl_headers(work: Path) -> Path:
+    folder = work / f"pyamgcl-{AMGCL_RELEASE}"
+    if not folder.exists():
+        note("downloading pyamgcl")
+        download = ["-m", "pip", "download", "--no-deps", "--use-pep517", "--dest", str(work)]
+        require([sys.executable, *download, f"pyamgcl=={AMGCL_RELEASE}"])
+        with tarfile.open(f"{folder}.tar.gz") as archive:
+            archive.extractall(work, filter="data")
+    for name, (slip, mended) in AMGCL_FIXES.items():
+        header = folder / "amgcl" / name
+        header.write_text(header.read_text().replace(slip, mended))
+    return folder
+
+
+def compiler_and_flags(name: str, work: Path) -> tuple[str, list[str]]:
     match name:
+        case "amgcl":
+            return "g++", ["-fopenmp", f"-I{amgcl_headers(work)}"]
         case "mkl":
             return "g++", ["-fopenmp", *mkl_flags()]
         case "cholmod":
@@ -108,7 +135,7 @@ def driver(name: str, work: Path) -> list[str | Path]:
         return [faer_driver(work)]
     install_debian(["g++", *DEBIAN.get(name, [])])
     source = DRIVERS / f"{name}.cpp"
-    compiler, flags = compiler_and_flags(name)
+    compiler, flags = compiler_and_flags(name, work)
     flags = ["-std=c++17", "-O3", "-march=native", "-DNDEBUG", *flags]
     program = work / f"{name}-{digest([source, *DRIVERS.glob('*.h')], flags)}"
     if not program.exists():
@@ -117,12 +144,20 @@ def driver(name: str, work: Path) -> list[str | Path]:
     return [program]
 
 
+def crate_version(crate: str) -> str:
+    lock = (PEERS / "faer/Cargo.lock").read_text()
+    return f"{crate} " + lock.partition(f'name = "{crate}"\nversion = "')[2].partition('"')[0]
+
+
 def version(name: str) -> str:
-    """The library behind a driver, with its version."""
+    """The libraries behind a driver, with their versions; empty if it is all our own code."""
+    if name in ("renumber", "triad"):
+        return ""
     if name in ("mkl", "scipy"):
         return f"{'MKL' if name == 'mkl' else 'SciPy'} {metadata.version(name)}"
     if name == "faer":
-        lock = (PEERS / "faer/Cargo.lock").read_text()
-        return "faer " + lock.partition('name = "faer"\nversion = "')[2].partition('"')[0]
+        return ", ".join(map(crate_version, ("faer", "approx-chol")))
+    if name == "amgcl":
+        return f"AMGCL {AMGCL_RELEASE}"
     title = {"cholmod": "SuiteSparse", "eigen": "Eigen", "petsc": "PETSc"}[name]
     return f"{title} {(debian_version(DEBIAN[name][0]) or '').partition('+')[0]}".strip()

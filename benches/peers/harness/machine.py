@@ -1,7 +1,8 @@
-"""The cores that every solver gets, and a description of the hardware."""
+"""The cores that every solver gets, what the host takes of them, and the hardware."""
 
 import os
 import platform
+from dataclasses import dataclass
 from pathlib import Path
 
 
@@ -14,6 +15,35 @@ def confine(most: int | None) -> int:
     chosen = list(cores.values())[:most]
     os.sched_setaffinity(0, chosen)
     return len(chosen)
+
+
+@dataclass(frozen=True)
+class Ticks:
+    """Time on some cores, and the part of it in which a virtual machine's host ran others."""
+
+    total: int = 0
+    stolen: int = 0
+
+    @staticmethod
+    def of(stat: str, cpus: set[int]) -> "Ticks":
+        """From the text of /proc/stat, whose eighth column is `steal`; later ones count twice."""
+        names = {f"cpu{cpu}" for cpu in cpus}
+        rows = [words[1:9] for words in map(str.split, stat.splitlines()) if words[0] in names]
+        return Ticks(sum(int(n) for row in rows for n in row), sum(int(row[7]) for row in rows))
+
+    @staticmethod
+    def now() -> "Ticks":
+        return Ticks.of(Path("/proc/stat").read_text(), os.sched_getaffinity(0))
+
+    def __add__(self, other: "Ticks") -> "Ticks":
+        return Ticks(self.total + other.total, self.stolen + other.stolen)
+
+    def __sub__(self, other: "Ticks") -> "Ticks":
+        return Ticks(self.total - other.total, self.stolen - other.stolen)
+
+    @property
+    def stolen_share(self) -> float:
+        return self.stolen / max(self.total, 1)
 
 
 def describe(cores: int) -> str:

@@ -32,6 +32,19 @@ def parse() -> argparse.Namespace:
         help="the large set (%(default)s)",
     )
     add(
+        "--field",
+        type=names,
+        default="anisotropic,eddy,flow,kriging,layers,neighbours,plate,quadratic,ratings,rubber,"
+        "segmentation,slivers,surface,topology",
+        help="the field set (%(default)s)",
+    )
+    add(
+        "--factored",
+        type=names,
+        default="mesh2d,beam3d,rubber,eddy",
+        help="the matrices for forced Cholesky (%(default)s)",
+    )
+    add(
         "--grids",
         type=names,
         default="poisson2d,poisson3d,reservoir3d",

@@ -7,10 +7,7 @@ from zlib import crc32
 
 from .process import capture, note
 from .race import CUT_OFF, FINISHED, Contender, Run
-from .systems import RTOL, System, read_vector
-
-# NumPy sums in another order, which moves a residual this small in its third digit.
-ROUNDING_ALLOWANCE = 1.01
+from .systems import System, read_vector
 
 
 class Spgrad:
@@ -76,7 +73,7 @@ class Spgrad:
         if report["status"] == "converged":
             x = read_vector(answer)
             report["bits"] = crc32(x.tobytes())
-            if not system.residual(x) <= ROUNDING_ALLOWANCE * RTOL:
+            if not system.is_solved_by(x):
                 self.answered_wrongly = True
                 return Run("WRONG ANSWER")
         elif report["status"] == "max_time":

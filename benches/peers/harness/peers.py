@@ -1,21 +1,36 @@
-"""The peers, their settings, and one verified run of each."""
+"""Starting the peers' drivers, and one verified run of each."""
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
+from . import forms
+from .forms import Form
 from .process import Command, capture, note, require
 from .race import CUT_OFF, FINISHED, Contender, Run
-from .systems import RTOL, System
+from .refinement import refined
+from .roster import Peer
+from .systems import RTOL, System, Vector
 
 OUT_OF_TIME = 124
 UNLIMITED_ITERATIONS = 10**9
-# The peers stop on a recurrence for the residual, which drifts a little from the true one.
-DRIFT_ALLOWANCE = 2.0
+# Starting, reading and writing are off the clock, and never take this long.
+HUNG_SECONDS = 60
+
+# The settings of src/bin/spgrad/heap.rs, for a program in any language. The last asks for huge
+# pages, as spgrad does for its heap and its large arrays; it needs glibc 2.35.
+HEAP = {
+    "arena_max": 1,
+    "mmap_threshold": 4 << 20,
+    "top_pad": 64 << 20,
+    "trim_threshold": 128 << 20,
+    "hugetlb": 1,
+}
+TUNED_HEAP = {"GLIBC_TUNABLES": ":".join(f"glibc.malloc.{key}={n}" for key, n in HEAP.items())}
 
 MPI_OPTIONS = {
     "pml": "ob1",
@@ -26,60 +41,36 @@ MPI_OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Peer:
-    name: str
-    driver: str
-    method: str
-
-
-EIGEN_CG = Peer("Eigen CG", "eigen", "cg")
-PETSC_ICC = Peer("PETSc ICC", "petsc", "icc")
-HYPRE = Peer("hypre", "petsc", "hypre")
-PARDISO = Peer("Pardiso", "mkl", "pardiso")
-
-JACOBI_CG = (
-    Peer("MKL CG", "mkl", "cg"),
-    Peer("MKL sym. CG", "mkl", "symmetric-cg"),
-    EIGEN_CG,
-    Peer("PETSc CG", "petsc", "jacobi"),
-)
-SERIAL_JACOBI_CG = (Peer("SciPy CG", "scipy", "cg"), Peer("faer CG", "faer", "cg"))
-DIRECT = (
-    PARDISO,
-    Peer("CHOLMOD", "cholmod", "cholesky"),
-    Peer("faer Cholesky", "faer", "cholesky"),
-)
-ALL = (*JACOBI_CG, *SERIAL_JACOBI_CG, PETSC_ICC, HYPRE, *DIRECT)
-
-
 class Peers:
     """Starts the drivers on `cores` cores, and keeps their results on disk for `reuse`."""
 
     def __init__(self, commands: Mapping[str, Command], cores: int, reuse: bool) -> None:
         self.commands, self.cores, self.reuse = commands, cores, reuse
-        self.measured: dict[Path, dict[str, Run]] = {}
+        self.renumberings: dict[System, Form | None] = {}
 
     @cached_property
     def bandwidth(self) -> float:
         """Bytes a second."""
         return float(require(self.commands["triad"], self._environment("triad")))
 
+    def is_scattered(self, system: System) -> bool:
+        return self._renumbered(system) is not None
+
     def solver(self, peer: Peer, system: System, iterations: int | None = None) -> Contender:
         """With `iterations`, only the loop is timed, and it need not converge."""
-        return Contender(peer.name, lambda cap: self._solve(peer, system, iterations, cap))
+        renumbered = self._renumbered(system) if peer.renumbered else None
+        form = renumbered or (forms.grounded if peer.direct else forms.given)(system)
+        return Contender(peer.label, lambda cap: self._solve(peer, form, iterations, cap))
 
-    def remember(self, system: System, topic: str, results: dict[str, Run]) -> None:
-        theirs = {peer.name: results[peer.name] for peer in ALL if peer.name in results}
-        cache = self._cache(system, topic)
-        self.measured[cache] = theirs
-        cache.write_text(json.dumps({name: asdict(run) for name, run in theirs.items()}))
+    def remember(self, system: System, topic: str, theirs: dict[str, Run]) -> None:
+        saved = {name: asdict(run) for name, run in theirs.items()}
+        self._cache(system, topic).write_text(json.dumps(saved))
 
     def recall(self, system: System, topic: str) -> dict[str, Run] | None:
-        """What this run has remembered, or with `reuse` an earlier one."""
+        """With `reuse`, what an earlier run has remembered."""
         cache = self._cache(system, topic)
-        if cache in self.measured or not (self.reuse and cache.exists()):
-            return self.measured.get(cache)
+        if not (self.reuse and cache.exists()):
+            return None
         saved = json.loads(cache.read_text())
         return {name: replace(Run(**fields), cached=True) for name, fields in saved.items()}
 
@@ -88,7 +79,8 @@ class Peers:
 
     def reader(self, system: System) -> Contender:
         def launch(_cap: float) -> Run:
-            report = json.loads(require([*self.commands["scipy"], "read", system.matrix]))
+            command = [*self.commands["scipy"], "read", system.matrix]
+            report = json.loads(require(command, TUNED_HEAP))
             return Run(FINISHED, report["read_seconds"], report)
 
         return Contender("SciPy", launch)
@@ -99,31 +91,50 @@ class Peers:
         counts = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS")
         # CHOLMOD asks for four threads however many cores there are, hence the limit.
         env = dict.fromkeys((*counts, "OMP_THREAD_LIMIT"), threads) | {"KMP_WARNINGS": "0"}
-        return env | {"OMP_PROC_BIND": "false" if threads == "1" else "true"}
+        return env | TUNED_HEAP | {"OMP_PROC_BIND": "false" if threads == "1" else "true"}
 
-    def _solve(self, peer: Peer, system: System, iterations: int | None, cap: float) -> Run:
-        answer = system.folder / "x.bin"
+    def _renumbered(self, system: System) -> Form | None:
+        if system not in self.renumberings:
+            renumber = Peer("renumbering", "renumber", "breadth-first")
+            launch = partial(self._launch, renumber, None, HUNG_SECONDS)
+            # Only the last system is kept, as each holds its matrix.
+            self.renumberings = {system: forms.renumbered(system, launch)}
+        return self.renumberings[system]
+
+    def _solve(self, peer: Peer, form: Form, iterations: int | None, cap: float) -> Run:
+        launch = partial(self._launch, peer, iterations, cap)
+        if not iterations:
+            return refined(form, launch)
+        run, x = launch(form.binary, RTOL)
+        if not run.finished:
+            return run
+        if run.report["iterations"] < iterations or not np.isfinite(x).all():
+            residual = form.system.residual(form.expanded(x))
+            # A loop that ends early must have converged, up to the drift of its recurrence.
+            if not residual < 10 * RTOL:
+                return Run(f"residual {residual:.0e}")
+        run.report["setup_seconds"] += form.seconds
+        return Run(FINISHED, run.report["solve_seconds"], run.report)
+
+    def _launch(
+        self, peer: Peer, iterations: int | None, cap: float, binary: Path, rtol: float
+    ) -> tuple[Run, Vector]:
+        """One process of a driver, and its x as yet unchecked."""
+        answer = binary.with_name("x.bin")
         answer.unlink(missing_ok=True)
-        command = [*self.commands[peer.driver], peer.method, system.binary, answer]
-        command += map(str, (RTOL, iterations or UNLIMITED_ITERATIONS, cap))
+        command = [*self.commands[peer.driver], peer.method, binary, answer]
+        command += map(str, (rtol, iterations or UNLIMITED_ITERATIONS, cap))
         if peer.driver == "petsc":
             options = [word for pair in MPI_OPTIONS.items() for word in ("--mca", *pair)]
             ranks = ["-n", str(self.cores), "--bind-to", "none", "--allow-run-as-root"]
             command = ["mpirun", *ranks, *options, *command]
-        result = capture(command, self._environment(peer.driver), timeout=cap + 60)
+        result = capture(command, self._environment(peer.driver), timeout=cap + HUNG_SECONDS)
         if result and result.returncode == OUT_OF_TIME:
-            return Run(CUT_OFF, cap)
+            return Run(CUT_OFF, cap), np.empty(0)
         if not result or result.returncode:
             cause = result.stderr.strip().partition("\n")[0] if result else "it hung"
-            note(f"  {peer.name} failed on {system.name}: {cause}")
-            return Run("failed")
-
+            note(f"  {peer.label} failed on {binary.parent.name}: {cause}")
+            return Run("failed"), np.empty(0)
         report = json.loads(result.stdout.splitlines()[-1])
-        residual = report["residual"] = system.residual(np.fromfile(answer))
-        answer.unlink()
-        if iterations and report["iterations"] == iterations and np.isfinite(residual):
-            return Run(FINISHED, report["solve_seconds"], report)
-        if not residual <= DRIFT_ALLOWANCE * RTOL:
-            return Run(f"residual {residual:.0e}")
-        setup = 0 if iterations else report["setup_seconds"]
-        return Run(FINISHED, setup + report["solve_seconds"], report)
+        seconds = report["setup_seconds"] + report["solve_seconds"]
+        return Run(FINISHED, seconds, report), np.fromfile(answer)

@@ -4,9 +4,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from .machine import Ticks
+
 CUT_OFF_FACTOR = 1.5
 # A shared machine can stall a process this long, which must not hide the winner of a short race.
 HICCUP_SECONDS = 0.1
+# Stalls average out over a long run, so its rivals need no more grace than this.
+LONGEST_GRACE_SECONDS = 1.5
 MOST_REPEATS = 5
 REPEAT_SECONDS = 1.5
 
@@ -23,6 +27,8 @@ class Run:
     report: dict[str, Any] = field(default_factory=dict)
     cap: float = 0.0
     cached: bool = False
+    # The share of the cores' time that the host took while the process ran.
+    stolen: float = 0.0
 
     @property
     def finished(self) -> bool:
@@ -50,8 +56,10 @@ class Contender:
                 return last
             if last and (len(finished) == repeats or (not last.finished and last.cap >= cap)):
                 return fastest(finished) or last
-            self.runs.append(self.launch(cap))
-            self.runs[-1].cap = cap
+            before = Ticks.now()
+            run = self.launch(cap)
+            run.cap, run.stolen = cap, (Ticks.now() - before).stolen_share
+            self.runs.append(run)
 
 
 def fastest(runs: Iterable[Run]) -> Run | None:
@@ -71,7 +79,8 @@ def repeats_for(seconds: float) -> int:
 
 
 def cap_behind(seconds: float) -> float:
-    return max(CUT_OFF_FACTOR * seconds, seconds + HICCUP_SECONDS)
+    grace = min((CUT_OFF_FACTOR - 1) * seconds, LONGEST_GRACE_SECONDS)
+    return seconds + max(grace, HICCUP_SECONDS)
 
 
 def in_turns(contenders: Sequence[Contender], limit: float, repeats: int = 0) -> dict[str, Run]:
@@ -86,7 +95,7 @@ def in_turns(contenders: Sequence[Contender], limit: float, repeats: int = 0) ->
 def race(
     scouts: Sequence[Contender], others: Sequence[Contender], first_cap: float, limit: float
 ) -> dict[str, Run]:
-    """One run of each, cut off at CUT_OFF_FACTOR times the best time so far.
+    """One run of each, cut off a little behind the best time so far.
 
     Until there is a best time, only the scouts run, under a cap that doubles each round.
     """

@@ -10,8 +10,11 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from .process import BenchmarkError
+from .structure import block_size
 
 RTOL = 1e-8
+# NumPy sums in another order, which moves a residual this small in its third digit.
+ROUNDING_ALLOWANCE = 1.01
 SUFFIXES = (".mtx", ".mtx.gz")
 
 Vector = NDArray[np.float64]
@@ -43,6 +46,17 @@ def read_vector(path: Path) -> Vector:
     return np.array(dense[:, 0], dtype=np.float64)
 
 
+def write_binary(path: Path, a: scipy.sparse.csr_array, b: Vector, block: int) -> None:
+    """The form of driver.h. The file appears only once it is whole."""
+    a.sort_indices()
+    unfinished = path.with_suffix(".part")
+    with unfinished.open("wb") as file:
+        np.array([len(b), a.nnz, block], np.int64).tofile(file)
+        for part, kind in (b, "f8"), (a.data, "f8"), (a.indptr, "i4"), (a.indices, "i4"):
+            part.astype(kind, copy=False).tofile(file)
+    unfinished.replace(path)
+
+
 class System:
     """Ax = b as Matrix Market files for spgrad, and in the form of driver.h for the peers."""
 
@@ -51,14 +65,14 @@ class System:
         given = [path for s in SUFFIXES if (path := matrix.with_name(f"{name}_b{s}")).exists()]
         stamps = [(f.resolve(), f.stat().st_size, f.stat().st_mtime_ns) for f in (matrix, *given)]
         self.folder = work / f"{name}-{hashlib.sha256(repr(stamps).encode()).hexdigest()[:12]}"
-        self.binary, self.rhs = self.folder / "system.bin", self.folder / "b.mtx"
+        self.binary, self.rhs = self.folder / "given.bin", self.folder / "b.mtx"
         if not self.binary.exists():
             try:
                 self._convert(given[0] if given else None)
             except (ValueError, EOFError) as error:
                 raise BenchmarkError(f"cannot use {matrix}: {error}") from error
         with self.binary.open("rb") as file:
-            self.n, self.nnz = map(int, np.fromfile(file, np.int64, 2))
+            self.n, self.nnz, self.block = map(int, np.fromfile(file, np.int64, 3))
             self.b = np.fromfile(file, np.float64, self.n)
             values = np.fromfile(file, np.float64, self.nnz)
             starts = np.fromfile(file, np.int32, self.n + 1)
@@ -76,12 +90,7 @@ class System:
             raise ValueError(f"the right-hand side must have {n} rows and not be zero")
         self.folder.mkdir(parents=True, exist_ok=True)
         scipy.io.mmwrite(self.rhs, b[:, None], symmetry="general")
-        unfinished = self.binary.with_suffix(".part")
-        with unfinished.open("wb") as file:
-            np.array([n, a.nnz], np.int64).tofile(file)
-            for part, kind in (b, "f8"), (a.data, "f8"), (a.indptr, "i4"), (a.indices, "i4"):
-                part.astype(kind).tofile(file)
-        unfinished.replace(self.binary)
+        write_binary(self.binary, a, b, block_size(a))
 
     @property
     def csr_bytes(self) -> int:
@@ -91,3 +100,7 @@ class System:
         """‖b − Ax‖ / ‖b‖."""
         with np.errstate(all="ignore"):
             return float(np.linalg.norm(self.b - self.a @ x) / np.linalg.norm(self.b))
+
+    def is_solved_by(self, x: Vector) -> bool:
+        """The stop test, which is the same for spgrad and its peers."""
+        return self.residual(x) <= ROUNDING_ALLOWANCE * RTOL

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
 
-from .race import CUT_OFF, Run
+from .race import CUT_OFF, Run, winner
+from .roster import Peer
 
 
 def figure(value: float) -> str:
@@ -23,6 +24,18 @@ def time_cell(run: Run) -> str:
     else:
         text = f"> {duration(run.seconds)}" if run.outcome == CUT_OFF else run.outcome
     return text + "†" * run.cached
+
+
+def peer_cell(peer: Peer, results: dict[str, Run]) -> str:
+    """The peer's time in the better of its numberings."""
+    if not (runs := peer.runs_among(results)):
+        return "–"
+    label, run = winner(runs)
+    return time_cell(run) + label.removeprefix(peer.name)
+
+
+def stolen_cell(*runs: Run) -> str:
+    return ", ".join(f"{run.stolen:.0%}" for run in runs)
 
 
 @dataclass(frozen=True)

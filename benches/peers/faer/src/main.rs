@@ -1,4 +1,7 @@
-//! faer's sparse Cholesky and Jacobi-CG, behind the protocol of `../drivers/driver.h`.
+//! faer's sparse Cholesky and Jacobi-CG, and approx-chol, behind the protocol of
+//! `../drivers/driver.h`.
+
+mod elimination;
 
 use std::error::Error;
 use std::fs::{self, File};
@@ -7,6 +10,7 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 use std::{env, process, thread};
 
+use approx_chol::CsrRef;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::solvers::Solve;
 use faer::matrix_free::conjugate_gradient::{
@@ -44,7 +48,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Err("usage: faer-peer METHOD SYSTEM X RTOL MAX_ITER SECONDS".into());
     };
     let mut file = File::open(system)?;
-    let sizes: Vec<usize> = read(&mut file, 2)?;
+    let sizes: Vec<usize> = read(&mut file, 3)?;
     let (n, nnz) = (sizes[0], sizes[1]);
     let b: Vec<f64> = read(&mut file, n)?;
     let values: Vec<f64> = read(&mut file, nnz)?;
@@ -53,13 +57,15 @@ fn main() -> Result<(), Box<dyn Error>> {
     // A is symmetric, so its rows serve as columns.
     let pattern = SymbolicSparseColMatRef::new_checked(n, n, &starts, None, &indices);
     let a = Matrix::new(pattern, &values);
-    let b = MatRef::from_column_major_slice(&b, n, 1);
+    let rows = CsrRef::new(&starts, &indices, &values, n.try_into()?)?;
+    let rhs = MatRef::from_column_major_slice(&b, n, 1);
     let mut x = Mat::zeros(n, 1);
 
     // Start the thread pool off the clock, as the other drivers do.
     let ones = Mat::<f64>::ones(256, 256);
     std::hint::black_box(&ones * &ones);
 
+    let (rtol, max_iter) = (rtol.parse()?, max_iter.parse()?);
     let cap = Duration::from_secs_f64(cap.parse()?);
     let (running, ended) = mpsc::channel::<()>();
     thread::spawn(move || {
@@ -69,12 +75,17 @@ fn main() -> Result<(), Box<dyn Error>> {
     });
     let start = Instant::now();
     let (setup, iterations) = match method.as_str() {
-        "cg" => (0.0, jacobi_cg(a, b, &mut x, rtol.parse()?, max_iter.parse()?)),
+        "cg" => (0.0, jacobi_cg(a, rhs, &mut x, rtol, max_iter)),
         "cholesky" => {
             let factor = a.sp_cholesky(Side::Upper)?;
             let setup = start.elapsed().as_secs_f64();
-            x = factor.solve(b);
+            x = factor.solve(rhs);
             (setup, 0)
+        }
+        "ac" | "ac2" => {
+            let factor = elimination::factor(rows, if method == "ac" { 1 } else { 2 })?;
+            let setup = start.elapsed().as_secs_f64();
+            (setup, elimination::cg(rows, &factor, &b, x.col_as_slice_mut(0), rtol, max_iter)?)
         }
         other => return Err(format!("unknown method {other}").into()),
     };

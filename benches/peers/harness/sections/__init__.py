@@ -2,6 +2,7 @@
 
 from .auto import Auto
 from .base import Section
+from .cholesky import Cholesky
 from .gradient import Gradient
 from .iteration import Iteration
 from .memory import Memory
@@ -13,6 +14,7 @@ from .threads import Load, Threads
 SECTIONS: dict[str, type[Section]] = {
     "iteration": Iteration,
     "solve": Solve,
+    "cholesky": Cholesky,
     "gradient": Gradient,
     "auto": Auto,
     "read": Read,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from ..machine import Ticks
 from ..ours import Spgrad
 from ..peers import Peers
 from ..systems import System
@@ -22,6 +23,8 @@ class Bench:
     cores: int
     limit: float
     large: list[str]
+    field: list[str]
+    factored: list[str]
     grids: list[str]
     rules: list[str]
     scaled: dict[str, Path]
@@ -39,6 +42,7 @@ class Section(ABC):
         self.bench = bench
         self.rows: list[list[object]] = []
         self.ratios: dict[str, dict[str, Ratio]] = defaultdict(dict)
+        self.ticks = Ticks()
 
     def covers(self, system: System) -> bool:
         return system.name in self.bench.large

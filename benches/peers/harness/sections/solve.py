@@ -1,62 +1,74 @@
 """Set-up and solve with no flags, against the best peer for each matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from timeit import repeat
 
-from .. import peers
+from .. import roster
 from ..ours import Spgrad
 from ..race import (
     CUT_OFF_FACTOR,
     HICCUP_SECONDS,
+    LONGEST_GRACE_SECONDS,
     MOST_REPEATS,
     Contender,
     Run,
+    cap_behind,
     contest,
+    fastest,
     in_turns,
     race,
     winner,
 )
+from ..roster import RENUMBERED, Peer
 from ..systems import System
-from ..tables import Ratio, Target, speed_cell, table, time_cell
+from ..tables import Ratio, Target, peer_cell, speed_cell, stolen_cell, table, time_cell
 from .base import Bench, Section
-from .iteration import per_iteration
 
 LEAST_ROWS = 10_000
-# Few systems are solved for less than this many serial products, so no first cap need be lower.
+# The first cap is a guess at the best peer's time: a low one is doubled, and a high one wastes
+# time on hopeless peers. It is the largest lead that a target asks for, times spgrad's time.
+EXPECTED_LEAD = 3
+# Failing that, it is this many serial products. Few systems are solved for less.
 FIRST_CAP_PRODUCTS = 500
 PLOT = "performance.svg"
+
+FIELD, LARGE, OTHERS = "field set", "large set", f"others with n ≥ {LEAST_ROWS:,}"
+# The project's goals for the geometric mean and the worst case.
+GOALS = {FIELD: (2.5, 1.0), LARGE: (3.0, 1.2), OTHERS: (1.6, 0.8)}
+
+
+def first_cap(system: System, ours: Sequence[Contender], limit: float) -> float:
+    if run := fastest(each.best(limit) for each in ours):
+        return EXPECTED_LEAD * run.seconds
+    return FIRST_CAP_PRODUCTS * min(repeat(lambda: system.a @ system.b, number=1, repeat=3))
 
 
 def against_peers(bench: Bench, system: System, ours: Sequence[Contender]) -> dict[str, Run]:
     if known := bench.peers.recall(system, "solve"):
         return known | in_turns(ours, bench.limit)
-    jacobi, serial = list(peers.JACOBI_CG), list(peers.SERIAL_JACOBI_CG)
-    large = system.name in bench.large
-    if large:
-        # All make the same iterations, so only the one that makes them fastest can win.
-        quickest, _ = winner(per_iteration(bench, system, []))
-        jacobi = [peer for peer in jacobi if peer.name == quickest]
 
-    def enter(entrants: Sequence[peers.Peer]) -> list[Contender]:
+    def enter(entrants: Iterable[Peer]) -> list[Contender]:
         return [bench.peers.solver(peer, system) for peer in entrants]
 
-    # One of each kind of method: whatever the matrix, one of these is near the best.
-    scouts = enter([peers.HYPRE, jacobi[0], peers.PARDISO, peers.PETSC_ICC])
-    others = enter([*jacobi[1:], *(peer for peer in peers.DIRECT if peer != peers.PARDISO)])
-    product = min(repeat(lambda: system.a @ system.b, number=1, repeat=3))
-    first_cap = FIRST_CAP_PRODUCTS * product
-    if not large or race(scouts, others, first_cap, bench.limit)[jacobi[0].name].finished:
-        others += enter(serial)
-    results = contest(ours, scouts, others, first_cap, bench.limit)
-    bench.peers.remember(system, "solve", results)
+    starters = roster.starters(system.block, bench.peers.is_scattered(system))
+    scouts = enter(peer for peer in starters if peer.scout)
+    others = enter(peer for peer in starters if not peer.scout)
+    cap = first_cap(system, ours, bench.limit)
+    heat = race(scouts, others, cap, bench.limit)
+    behind = cap_behind(winner(heat)[1].seconds)
+    near = [p for p in starters if heat[p.label].finished and heat[p.label].seconds <= behind]
+    others += enter(roster.followers(near))
+    results = contest(ours, scouts, others, cap, bench.limit)
+    theirs = {each.name: results[each.name] for each in (*scouts, *others)}
+    bench.peers.remember(system, "solve", theirs)
     return results
 
 
 class Solve(Section):
     title = "Set-up and solve against the best peer"
-    drivers = tuple(sorted({peer.driver for peer in peers.ALL}))
-    header = ("n", "spgrad", "its choice", "best peer", "its time", "speed-up")
+    drivers = (*sorted({peer.driver for peer in roster.ALL}), "renumber")
+    header = ("n", "spgrad", "its choice", "best peer", "its time", "speed-up", "stolen")
 
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
@@ -64,43 +76,48 @@ class Solve(Section):
         self.captions: dict[str, str] = {}
 
     def covers(self, system: System) -> bool:
-        return super().covers(system) or system.n >= LEAST_ROWS
+        return self.group(system) != OTHERS or system.n >= LEAST_ROWS
+
+    def group(self, system: System) -> str:
+        if system.name in self.bench.field:
+            return FIELD
+        return LARGE if system.name in self.bench.large else OTHERS
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
         results = against_peers(self.bench, system, [spgrad.solver()])
         ours = results.pop("auto")
         name, best = winner(results)
         name = name if best.finished else "none"
-        group = "large" if system.name in self.bench.large else "real"
-        ratio = self.ratios[group][system.name] = Ratio.of(best, ours)
-        times = (time_cell(results[p.name]) if p.name in results else "–" for p in peers.ALL)
-        self.peer_rows.append([system.name, *times])
+        ratio = self.ratios[self.group(system)][system.name] = Ratio.of(best, ours)
+        self.peer_rows.append([system.name, *(peer_cell(peer, results) for peer in roster.ALL)])
         self.captions[system.name] = f"{time_cell(ours)} against {time_cell(best)} ({name})"
         choice = " ".join(ours.report.get(key, "") for key in ("method", "preconditioner"))
-        return [f"{system.n:,}", time_cell(ours), choice, name, time_cell(best), speed_cell(ratio)]
+        cells = [f"{system.n:,}", time_cell(ours), choice, name, time_cell(best)]
+        return [*cells, speed_cell(ratio), stolen_cell(ours, best)]
 
     def targets(self) -> list[Target]:
         return [
-            Target("set-up + solve, large set", self.ratios["large"], 2, 1.1),
-            Target(
-                f"set-up + solve, others with n ≥ {LEAST_ROWS:,}", self.ratios["real"], 1.25, 0.5
-            ),
+            Target(f"set-up + solve, {group}", self.ratios[group], *goals)
+            for group, goals in GOALS.items()
         ]
 
     def details(self) -> str:
-        header = ["matrix", *(peer.name for peer in peers.ALL)]
+        header = ["matrix", *(peer.name for peer in roster.ALL)]
         return f"{super().details()}\n\n{table(header, self.peer_rows)}"
 
     def method(self) -> str:
         return (
             "Time from CSR in memory to ‖b − Ax‖ ≤ 10⁻⁸‖b‖, starting from x = 0; spgrad gets no"
-            " flags. NumPy recomputes every residual, and a peer's may be up to"
-            f" {peers.DRIFT_ALLOWANCE:g} times the tolerance. CG alone means Jacobi-CG. A peer is"
-            f' cut off ("> t") once it has taken {CUT_OFF_FACTOR} times the best time so far, and'
-            f" at least {HICCUP_SECONDS} s more than it."
-            " A dash is a Jacobi-CG left out in favour of the one with the fastest iteration."
+            " flags. NumPy recomputes every residual, and a peer that misses may refine its answer."
+            " The peers have the command's heap settings and the block size. CG alone means"
+            f" Jacobi-CG, and {RENUMBERED} a renumbered matrix, with the time for that included."
+            f' A peer is cut off ("> t") at {CUT_OFF_FACTOR} times the best time so far, but'
+            f" {HICCUP_SECONDS} to {LONGEST_GRACE_SECONDS} s behind it. A dash is a peer left out"
+            " because its like lost, or because it cannot use the matrix's blocks."
             f" spgrad and the leading peers get the same number of runs (up to {MOST_REPEATS}, each"
-            " a fresh process), and the best counts. The peers are built for this processor, MKL is"
+            ' a fresh process), and the best counts. "Stolen" is the share of the cores that the'
+            " host took during spgrad's run and the best peer's."
+            " The peers are built for this processor, MKL is"
             " made to take its Intel kernels, CHOLMOD uses MKL's BLAS, and no solver is given"
             " rigid-body modes."
         )
@@ -108,6 +125,6 @@ class Solve(Section):
     def draw(self, folder: Path) -> str:
         from ..plot import speed_ups  # noqa: PLC0415 (matplotlib is slow to load)
 
-        groups = {"Large set": self.ratios["large"], "Other matrices": self.ratios["real"]}
+        groups = {group.capitalize(): self.ratios[group] for group in GOALS}
         speed_ups(groups, self.captions, folder / PLOT)
         return f"![spgrad's speed-up over the best peer on each matrix]({PLOT})"

@@ -29,7 +29,7 @@ class Threads(Section):
         double = default if self.bench.cores == 2 else spgrad.solver(threads=2)
         settings = [single, default, double] if large else [single, default]
         afresh = {each.name: each.afresh() for each in settings}
-        repeats = LARGE_REPEATS if large else SHORT_REPEATS
+        repeats = LARGE_REPEATS if large or name in self.bench.field else SHORT_REPEATS
         results = in_turns(list(afresh.values()), self.bench.limit, repeats)
         one, usual = results[single.name], results[default.name]
         gain = self.ratios["default"][name] = Ratio.of(one, usual)
@@ -56,7 +56,7 @@ class Threads(Section):
     def method(self) -> str:
         return (
             f"Set-up and solve with no flag but `--threads`; the best of {LARGE_REPEATS} runs in"
-            f" turns, or {SHORT_REPEATS} outside the large set."
+            f" turns, or {SHORT_REPEATS} outside the large and field sets."
             " The last column compares the answers."
             " Where the default is itself one thread, the ratio shows the noise of the machine."
         )
