@@ -10,7 +10,8 @@ use crate::system::scaled::ScaledSystem;
 
 /// The early rate of CG flatters, by about this factor.
 pub(super) const SLOWING: f64 = 1.4;
-/// The remaining steps are never put at more than this many times those already taken.
+/// The remaining steps are never put at more than this many times those already taken. More would
+/// gain a few percent on hard systems, and lose severalfold where a plateau is about to end.
 pub(super) const FORESIGHT: f64 = 6.0;
 /// No solve is taken to be harder than this many steps of Jacobi.
 pub(super) const MOST_STEPS: f64 = 1e6;
@@ -95,6 +96,11 @@ pub(super) fn steps_between_blocks(jacobi_steps: f64, ranks: usize) -> f64 {
 /// access misses the cache and factors fill in.
 pub(super) fn scatter_penalty(system: &ScaledSystem) -> f64 {
     if format(system) == Some(Format::Tiles) { 4.0 } else { 1.0 }
+}
+
+/// A high contrast calls for a probe as long as the solve.
+pub(super) fn runs(system: &ScaledSystem) -> f64 {
+    if system.contrast > DECEPTIVE_CONTRAST { 2.0 } else { 1.0 }
 }
 
 /// No stronger preconditioner can be set up for less.

@@ -116,7 +116,7 @@ impl<'a> Review<'a> {
         let slowing = if self.planner.gradient == Gradient::Running { 1.0 } else { cost::SLOWING };
         let mut remaining = (slowing * distance / rate).min(cost::FORESIGHT * steps as f64);
         if self.only_scaled {
-            remaining = remaining.max(to_cross - steps as f64);
+            remaining = (remaining * cost::runs(system)).max(to_cross - steps as f64);
         }
         let (ahead, earlier) = (remaining * self.step, self.planner.spent_earlier);
         let budget = (ahead + earlier) / penalty;

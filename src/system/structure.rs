@@ -70,15 +70,22 @@ impl Examined {
 /// How much a sample of rows looks like a diffusion problem.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Signs {
-    /// Couplings of the diagonal's sign make up under a tenth of all.
-    pub mostly_negative: bool,
-    /// Most rows also sum to zero, so nothing damps a smooth error.
+    /// Few couplings have the diagonal's sign, as in a second-order diffusion problem.
+    pub diffusive: bool,
+    /// Most rows nearly sum to zero, so a constant has little energy.
+    pub balanced: bool,
+    /// It is diffusive and its rows sum to zero outright, so nothing damps a smooth error.
     pub laplacian: bool,
 }
 
 impl Signs {
     fn of(a: &CsrArrays) -> Self {
-        let (mut positive, mut balanced, mut rows) = (0.0, 0, 0);
+        /// With a larger excess on the diagonal, Jacobi converges in a hundred steps or so.
+        const NEARLY_ZERO: f64 = 1e-2;
+        /// The share of a row's couplings that may be positive. Higher-order elements and slivers
+        /// have up to a fifth, and a fourth-order equation over a quarter.
+        const FEW: [f64; 2] = [0.1, 0.23];
+        let (mut positive, mut nearly, mut outright, mut rows) = (0.0, 0, 0, 0);
         for i in (0..a.height()).step_by((a.height() / SAMPLES) | 1) {
             let diagonal =
                 a.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
@@ -88,11 +95,13 @@ impl Signs {
                 couplings.fold((0.0, 0.0), |(sum, size), c| (sum + c, size + c.abs()));
             if size > 0.0 {
                 positive += (size + sum) / (2.0 * size);
-                balanced += usize::from((1.0 + sum).abs() < DATA_PRECISION);
+                nearly += usize::from((1.0 + sum).abs() < NEARLY_ZERO);
+                outright += usize::from((1.0 + sum).abs() < DATA_PRECISION);
                 rows += 1;
             }
         }
-        let mostly_negative = positive < 0.1 * rows as f64;
-        Self { mostly_negative, laplacian: mostly_negative && 2 * balanced > rows }
+        let balanced = 2 * nearly > rows;
+        let diffusive = positive < FEW[usize::from(balanced)] * rows as f64;
+        Self { diffusive, balanced, laplacian: diffusive && 2 * outright > rows }
     }
 }

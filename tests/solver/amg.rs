@@ -100,6 +100,18 @@ fn a_network_whose_coarse_levels_would_fill_in_ends_the_hierarchy_early() {
 }
 
 #[test]
+fn a_network_with_wild_weights_coarsens_along_its_heavy_edges() {
+    let (graph, powers) = (network(10_000, 8), random_vector(90_000, 1));
+    let edges = entries(&graph).zip(powers).filter(|((i, j, _), _)| i < j);
+    let a = laplacian(10_000, edges.map(|((i, j, _), power)| (i, j, 1e6_f64.powf(power))));
+    let b = centred(&random_vector(10_000, 2));
+    for options in [amg(), Solver::builder().precond(Precond::Amg)] {
+        let (_, report) = attempt(options, &a, &b);
+        assert!(report.criterion().is_some() && report.iterations() < 60, "{report}");
+    }
+}
+
+#[test]
 fn a_singular_coarsest_level_costs_no_iterations() {
     assert!(run(amg(), &neumann(&[80, 80])).iterations() <= 25);
     let (floating, axes) = truss(&[10, 9, 8], 0.0);

@@ -24,13 +24,15 @@ fn multigrid_coarsens_past_them() {
 }
 
 #[test]
-fn multigrid_stops_where_many_of_them_would_make_the_coarse_matrix_dear() {
+fn multigrid_does_not_smooth_where_many_of_them_would_make_the_coarse_matrix_dear() {
     let (n, hubs, mut random) = (12_000, 180, fastrand::Rng::with_seed(1));
     let ties = (hubs..n).flat_map(|i| [i; 22]).map(|i| (i, random.usize(..hubs), 1.0));
     let a = shifted(&laplacian(n, ties), 1.0);
-    let smoothed = Precond::Amg.with("prolongation", "smoothed").unwrap();
-    let report = solved(Solver::builder().precond_spec(smoothed), &a, &random_vector(n, 1)).1;
-    assert!(report.notes().iter().any(|note| note.contains("fill in")), "{report}");
+    let [smoothed, plain] = ["smoothed", "plain"].map(|prolongation| {
+        let amg = Precond::Amg.with("prolongation", prolongation).unwrap();
+        solved(Solver::builder().precond_spec(amg), &a, &random_vector(n, 1)).0
+    });
+    assert_eq!(smoothed, plain);
 }
 
 #[test]

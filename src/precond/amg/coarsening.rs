@@ -2,6 +2,7 @@
 //!
 //! It groups strongly coupled nodes into aggregates, gives each aggregate one coarse unknown for
 //! each vector of the near null space, smooths that interpolation P once, and passes PᵀAP down.
+//! From the level on where smoothing would fill in, as on a graph without geometry, P stays plain.
 
 use std::fmt;
 
@@ -17,6 +18,10 @@ use crate::system::scaled_matrix::ScaledMatrix;
 
 /// A piecewise constant has too much energy, so its correction falls short (Braess, 1995).
 const UNSMOOTHED_BOOST: f32 = 1.6;
+/// Where a graph has no geometry, its slow modes nearly are piecewise constant.
+const GRAPH_BOOST: f32 = 1.2;
+/// If merging nodes leaves this share of their edges, the graph has no geometry.
+const MOST_SURVIVING: f64 = 0.65;
 /// A coarse unknown with less energy than this spans a null vector, and is dropped.
 const NULL_ENERGY: f64 = 1e-13;
 /// A level that keeps a larger share of the unknowns costs more than it does.
@@ -30,13 +35,21 @@ pub(super) struct Grid<'a, const K: usize> {
     pub modes: Vec<[f64; K]>,
     /// It is the finest level of a scalar diffusion problem.
     fine_diffusion: bool,
+    /// Smoothing its interpolation would fill the next level in.
+    is_tangled: bool,
 }
 
 impl<'a, const K: usize> Grid<'a, K> {
     pub(super) fn finest(matrix: ScaledMatrix<'a>, modes: Modes) -> Self {
         let block = matrix.structure.block;
-        let fine_diffusion = K == 1 && block == 1 && matrix.structure.signs.mostly_negative;
-        Self { a: matrix.to_arrays(), block, modes: modes.into_rows(), fine_diffusion }
+        let fine_diffusion = K == 1 && block == 1 && matrix.structure.signs.diffusive;
+        Self {
+            a: matrix.to_arrays(),
+            block,
+            modes: modes.into_rows(),
+            fine_diffusion,
+            is_tangled: false,
+        }
     }
 }
 
@@ -75,7 +88,7 @@ impl Aggregation {
     /// The next level below a grid whose matrix has this spectral `radius`.
     pub(super) fn coarsen<const K: usize>(
         &self,
-        Grid { a, block, modes, fine_diffusion }: Grid<K>,
+        Grid { a, block, modes, fine_diffusion, is_tangled }: Grid<K>,
         radius: f64,
     ) -> Result<Result<(Transfer, Grid<'static, K>), Impasse>, Shortage> {
         let aggregates = aggregate::find(&a, block, &modes, self.strength)?;
@@ -86,16 +99,37 @@ impl Aggregation {
         // T with its labels and offsets, and each aggregate's modes.
         (Need::of(a.height(), 8 * K + 16) + Need::of(count, 8 * K * K)).check()?;
         let (tentative, mut coarse_modes) = Tentative::new(aggregates, block, &modes);
-        let (p, boost) = match (self.prolongation, fine_diffusion) {
-            (Prolongation::Plain, _) | (Prolongation::Auto, true) => {
-                (tentative.unsmoothed(), UNSMOOTHED_BOOST)
-            }
-            _ => (prolongator::smoothed(&a, block, tentative, &modes, radius)?, 1.0),
+        let smooths = match self.prolongation {
+            Prolongation::Auto => !fine_diffusion && !is_tangled,
+            Prolongation::Smoothed => !is_tangled,
+            Prolongation::Plain => false,
+        };
+        let through = |p: CsrArrays<'static, [f64; K]>| {
+            (Need::of(p.nnz(), 8 * K + 4) + Need::of(count, 16)).check()?;
+            let r = p.transpose(count);
+            Ok(galerkin::product(&r, &a, &p)?.map(|coarse| (p, r, coarse)))
+        };
+        let smoothed = match smooths {
+            true => through(prolongator::smoothed(
+                &a,
+                block,
+                &tentative,
+                [&modes, &coarse_modes],
+                radius,
+            )?)?,
+            false => None,
         };
         drop(modes);
-        (Need::of(p.nnz(), 8 * K + 4) + Need::of(count, 16)).check()?;
-        let r = p.transpose(count);
-        let Some(coarse) = galerkin::product(&r, &a, &p)? else { return Ok(Err(Impasse::FillsIn)) };
+        let is_plain = smoothed.is_none();
+        let level = if is_plain { through(tentative.unsmoothed())? } else { smoothed };
+        let Some((p, r, coarse)) = level else { return Ok(Err(Impasse::FillsIn)) };
+        let lacks_geometry = is_plain && coarse.nnz() as f64 > MOST_SURVIVING * a.nnz() as f64;
+        let is_tangled = is_tangled || lacks_geometry || smooths && is_plain;
+        let boost = match (is_plain, lacks_geometry) {
+            (false, _) => 1.0,
+            (true, false) => UNSMOOTHED_BOOST,
+            (true, true) => GRAPH_BOOST,
+        };
         drop(a);
         Need::of(coarse.height(), 8).check()?;
         let scale = parallel::tabulate(coarse.height(), coarse.nnz(), |i| {
@@ -103,6 +137,9 @@ impl Aggregation {
                 coarse.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
             if diagonal > NULL_ENERGY { diagonal.sqrt().recip() } else { 0.0 }
         });
+        if fine_diffusion && lacks_geometry && !has_slow_aggregates(&scale) {
+            return Ok(Err(Impasse::FillsIn));
+        }
         for (modes, &scale) in coarse_modes.iter_mut().zip(&scale) {
             *modes = modes.map(|mode| if scale > 0.0 { mode / scale } else { 0.0 });
         }
@@ -112,6 +149,19 @@ impl Aggregation {
             boost,
         };
         let a = coarse.map_values(|i, j, value| value * (scale[i] * scale[j]));
-        Ok(Ok((transfer, Grid { a, block: K, modes: coarse_modes, fine_diffusion: false })))
+        Ok(Ok((
+            transfer,
+            Grid { a, block: K, modes: coarse_modes, fine_diffusion: false, is_tangled },
+        )))
     }
+}
+
+/// Whether the smoother is slow on many aggregates, given the scales of their energies. If not, and
+/// the graph has no geometry, a coarser level would cost as much as this one and add little.
+fn has_slow_aggregates(scale: &[f64]) -> bool {
+    /// The smoother damps nothing with so little energy.
+    const SLOW: f64 = 0.1;
+    /// CG itself deals with this many slow modes.
+    const FEW: usize = 20;
+    scale.iter().filter(|&scale| scale * scale * SLOW > 1.0).count() > FEW
 }

@@ -10,8 +10,6 @@ use crate::sparse::Rows;
 
 /// A coarse level may have this many times the entries of the level above it.
 const MAX_GROWTH: f64 = 2.0;
-/// If merging nodes leaves this share of their edges, the graph has no geometry to coarsen along.
-const MAX_SURVIVING: f64 = 0.65;
 /// How often the product may pass through A, on average.
 const MAX_VISITS: usize = 40;
 /// A level with fewer entries is cheap, however it fills in.
@@ -131,17 +129,13 @@ pub(super) fn product<const K: usize>(
     let merged = |aggregate: usize| -> usize {
         r.columns(aggregate).iter().map(|&i| a.span(i as usize).len()).sum()
     };
-    let measure = |aggregate| (K * K * sampler.blocks(aggregate).len(), merged(aggregate));
-    let mut sample: Vec<_> = sample.map(measure).collect();
+    let mut lengths: Vec<_> =
+        sample.map(|aggregate| K * K * sampler.blocks(aggregate).len()).collect();
     drop(sampler);
     // The median, because one dense row says little about the rest.
-    sample.sort_unstable();
-    let (length, edges) = sample[sample.len() / 2];
-    let entries = length * count;
-    let fills_in = match one_each {
-        true => length as f64 > MAX_SURVIVING * edges as f64,
-        false => entries as f64 > MAX_GROWTH * a.nnz() as f64,
-    };
+    lengths.sort_unstable();
+    let entries = lengths[lengths.len() / 2] * count;
+    let fills_in = entries as f64 > MAX_GROWTH * a.nnz() as f64;
     // Hubs escape a sample, so their cost is counted exactly.
     let visits = || (0..a.height()).map(|i| p.span(i).len() * a.span(i).len()).sum::<usize>();
     // A dense row's aggregate has a long row of RA, which may pass through the whole of P.

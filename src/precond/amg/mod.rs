@@ -16,6 +16,7 @@ use super::recipe::{Built, Entry, Forecast, Outlook, Recipe, scaled_copy};
 use crate::error::Error;
 use crate::kernel::room::Need;
 use crate::parameter::{Kind, Parameter, Settings, parameter};
+use crate::system::near_null_space::NearNullSpace;
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
 use coarsening::{Aggregation, Prolongation};
@@ -36,6 +37,9 @@ const PARAMETERS: &[Parameter] = &[
 
 /// The work of the coarsest level, which is dense whatever the size of the matrix.
 const DENSE_LEVEL: f64 = 1e6;
+
+/// Where the coarse levels miss the slow modes, a cycle does no more than this many Jacobi steps.
+const BLIND_GAIN: f64 = 3.0;
 
 struct Amg(Parts);
 
@@ -58,15 +62,23 @@ impl Amg {
 
 impl Recipe for Amg {
     /// The figures are rounded from timings of meshes, structures and circuits.
-    fn forecast(&mut self, matrix: ScaledMatrix, _: Outlook) -> Option<Forecast> {
+    fn forecast(&mut self, matrix: ScaledMatrix, outlook: Outlook) -> Option<Forecast> {
         let &Structure { rows, entries, block, signs, .. } = matrix.structure;
-        let (rows, entries, diffusive) = (rows as f64, entries as f64, signs.mostly_negative);
+        let (rows, entries, diffusive) = (rows as f64, entries as f64, signs.diffusive);
+        let knows_slow_modes =
+            signs.balanced || !matches!(matrix.near_null_space, NearNullSpace::Constants);
         // The coarse levels have a block for each pair of nodes, however sparse A's own are.
         let coarse = 1.0 + 20.0 * rows / entries.max(1.0);
         // The work of the set-up and of a cycle is for each entry of A.
         let (set_up, cycle, cycles, risk) = match (block, diffusive) {
             (1, true) => (160.0, 6.0, 15.0, 1.0),
-            (1, false) => (220.0, 8.0, 50.0, 3.0),
+            (1, false) if knows_slow_modes => (220.0, 8.0, 50.0, 1.0),
+            (1, false) => (
+                220.0,
+                8.0,
+                outlook.jacobi_steps.unwrap_or(f64::INFINITY).min(1e6) / BLIND_GAIN,
+                1.0,
+            ),
             (_, true) => (70.0 * coarse, 2.4 * coarse, 45.0, 1.0),
             (_, false) => (70.0 * coarse, 2.4 * coarse, 45.0, 1.5),
         };

@@ -11,6 +11,11 @@ use crate::sparse::Rows;
 /// A coupling below this share of its row's strongest is left out of the smoothing.
 const WEAK: f64 = 0.1;
 
+/// An entry of P below this share of its row's largest does less than it costs on the coarser levels.
+const SMALL: f64 = 0.15;
+/// Rows of P that are no longer, as on a plane mesh, cause little fill and are left whole.
+const SHORT: usize = 3;
+
 /// A hub's row may list an aggregate twice, rather than be searched in full for each entry.
 const SEARCHED: usize = 64;
 
@@ -61,8 +66,8 @@ impl<const K: usize> Tentative<K> {
 pub(super) fn smoothed<const K: usize>(
     a: &CsrArrays,
     block: usize,
-    Tentative { labels, values: tentative }: Tentative<K>,
-    modes: &[[f64; K]],
+    Tentative { labels, values: tentative }: &Tentative<K>,
+    [modes, coarse_modes]: [&[[f64; K]]; 2],
     radius: f64,
 ) -> Result<CsrArrays<'static, [f64; K]>, Shortage> {
     let (n, omega, longest) = (a.height(), 4.0 / 3.0 / radius, a.longest_sparse());
@@ -102,8 +107,24 @@ pub(super) fn smoothed<const K: usize>(
                     None => row.push((label, term)),
                 }
             }
+            if K == 1 && block == 1 && row.len() > SHORT {
+                truncate(row, coarse_modes);
+            }
         }
     })
+}
+
+/// Drops the small entries of a row of P, and scales the rest so that it still gives the mode.
+fn truncate<const K: usize>(row: &mut Vec<(u32, [f64; K])>, coarse_modes: &[[f64; K]]) {
+    let share =
+        |&(aggregate, values): &(u32, [f64; K])| values[0] * coarse_modes[aggregate as usize][0];
+    let least = SMALL * row.iter().fold(0.0, |most, entry| share(entry).abs().max(most));
+    let whole: f64 = row.iter().map(share).sum();
+    let kept: f64 = row.iter().map(share).filter(|share| share.abs() >= least).sum();
+    if (0.5..2.0).contains(&(whole / kept)) {
+        row.retain(|entry| share(entry).abs() >= least);
+        row.iter_mut().for_each(|entry| entry.1[0] *= whole / kept);
+    }
 }
 
 /// For each aggregate, the R of the QR factorisation of its rows of the modes.
