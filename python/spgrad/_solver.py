@@ -63,7 +63,8 @@ def solve(
         row_scaled_test: Whether the residual must also be small after each row is divided by its
             diagonal entry. Without that, a few huge rows can let a wrong x pass.
         precond_matrix: An approximation of A to build the named preconditioner from.
-        coordinates: For AMG on elasticity, the nodes' positions, of shape (nodes, 2 or 3).
+        coordinates: For AMG on elasticity, the nodes' positions, of shape (nodes, 2 or 3). If
+            supports have removed some of a node's unknowns, give a row for each unknown.
         near_null_space: For AMG, one to six columns that A nearly annihilates.
         null_space: Columns that a singular A annihilates; x is orthogonal to them. Constants on
             the floating parts of a Laplacian are found unasked.

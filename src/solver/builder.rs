@@ -67,7 +67,8 @@ impl<'a> SolverBuilder<'a> {
     }
 
     /// For AMG on elasticity: the nodes' coordinates, one array for each of 2 or 3 axes. The
-    /// unknowns must be the displacements, node by node.
+    /// unknowns must be the displacements, node by node. If supports have removed some of a node's
+    /// unknowns, give an entry for each unknown that is left.
     pub fn coordinates(mut self, axes: Vec<Vec<f64>>) -> Self {
         self.options.near_null_space = NearNullSpace::Coordinates(axes);
         self

@@ -1,5 +1,6 @@
 //! The user's matrix made fit to solve: surveyed, repaired, scaled, reordered and stored.
 
+mod coordinates;
 mod couplings;
 pub(crate) mod diagonal;
 pub(crate) mod equilibration;

@@ -1,7 +1,9 @@
 //! The near-null space: the vectors of least energy, which every coarse level must represent.
 
+use super::coordinates::{directions, nodes};
 use super::equilibration::Equilibration;
 use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::vector::{largest, normalizer};
 
@@ -15,22 +17,28 @@ pub(crate) enum NearNullSpace {
     #[default]
     Constants,
     Vectors(Vec<Vec<f64>>),
-    /// One array for each axis. They give the rigid-body modes.
+    /// One array for each axis, with an entry for each node or for each unknown. They give
+    /// the rigid-body modes.
     Coordinates(Vec<Vec<f64>>),
 }
 
 impl NearNullSpace {
     /// Checks this against the dimension, and gives the unknowns to a node if it tells.
     pub(crate) fn check(&self, dim: usize) -> Result<Option<usize>, Error> {
+        const AXIS: &str = "an axis of the coordinates";
         let (what, arrays, block) = match self {
             Self::Constants => return Ok(None),
             Self::Vectors(vectors) if (1..=MAX_MODES).contains(&vectors.len()) => {
                 ("a near-null-space vector", vectors, None)
             }
+            Self::Coordinates(axes) if matches!(axes.len(), 2 | 3) && axes[0].len() == dim => {
+                axes.iter().try_for_each(|axis| Error::check_vector(AXIS, axis, dim))?;
+                return Ok(nodes(axes).all(|node| node.len() == axes.len()).then_some(axes.len()));
+            }
             Self::Coordinates(axes)
                 if matches!(axes.len(), 2 | 3) && dim.is_multiple_of(axes.len()) =>
             {
-                ("an axis of the coordinates", axes, Some(axes.len()))
+                (AXIS, axes, Some(axes.len()))
             }
             Self::Vectors(vectors) => {
                 let found = vectors.len();
@@ -40,7 +48,7 @@ impl NearNullSpace {
             }
             Self::Coordinates(axes) => {
                 return Err(Error::InvalidOption(format!(
-                    "coordinates need 2 or 3 axes and that many unknowns to a node, not {} axes for {dim} unknowns",
+                    "coordinates need 2 or 3 axes with an entry for each node of that many unknowns, or else for each unknown; these are {} axes for {dim} unknowns",
                     axes.len()
                 )));
             }
@@ -56,12 +64,18 @@ impl NearNullSpace {
         match self {
             Self::Constants => block,
             Self::Vectors(vectors) => vectors.len(),
-            Self::Coordinates(_) => 3 * (block - 1),
+            Self::Coordinates(axes) => 3 * (axes.len() - 1),
         }
     }
 
     /// The vectors in the scaled variables of a matrix with `block` unknowns to a node.
-    pub(crate) fn modes(&self, equilibration: &Equilibration, dim: usize, block: usize) -> Modes {
+    pub(crate) fn modes(
+        &self,
+        a: &CsrArrays,
+        equilibration: &Equilibration,
+        block: usize,
+    ) -> Modes {
+        let dim = a.height();
         let constant = |i: usize, k: usize| f64::from(i % block == k);
         match self {
             Self::Constants if block == 1 => Modes::new(equilibration, dim, 1, |_, _| 1.0),
@@ -73,14 +87,20 @@ impl NearNullSpace {
             }
             Self::Coordinates(axes) => {
                 let unit = normalizer(axes.iter().map(|axis| largest(axis)).fold(0.0, f64::max));
-                let place =
-                    |axis: usize, i: usize| unit * axes[axis][i / block] - unit * axes[axis][0];
-                Modes::new(equilibration, dim, 3 * (block - 1), |i, k| {
+                let (count, by_unknown) = (axes.len(), axes[0].len() == dim);
+                let directions = by_unknown.then(|| directions(a, axes));
+                let along = |i: usize, axis: usize| {
+                    f64::from(directions.as_ref().map_or(i % count, |of| of[i].into()) == axis)
+                };
+                let place = |axis: usize, i: usize| {
+                    unit * axes[axis][if by_unknown { i } else { i / count }] - unit * axes[axis][0]
+                };
+                Modes::new(equilibration, dim, self.count(block), |i, k| {
                     // A rotation in the plane of axes u and v moves u by −v and v by u.
-                    let (u, v) = (k % block, (k + 1) % block);
-                    match k < block {
-                        true => constant(i, k),
-                        false => constant(i, v) * place(u, i) - constant(i, u) * place(v, i),
+                    let (u, v) = (k % count, (k + 1) % count);
+                    match k < count {
+                        true => along(i, k),
+                        false => along(i, v) * place(u, i) - along(i, u) * place(v, i),
                     }
                 })
             }

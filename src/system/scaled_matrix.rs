@@ -47,7 +47,7 @@ impl<'a> ScaledMatrix<'a> {
 
     /// The near null space, in the scaled variables.
     pub(crate) fn modes(&self) -> Modes {
-        self.near_null_space.modes(self.equilibration, self.structure.rows, self.structure.block)
+        self.near_null_space.modes(self.entries, self.equilibration, self.structure.block)
     }
 }
 

@@ -53,6 +53,31 @@ fn coordinates_give_elasticity_its_rotations() {
 }
 
 #[test]
+fn coordinates_for_each_unknown_allow_for_rollers() {
+    for_all([&[100, 12][..], &[30, 6, 6]], |shape| {
+        let ((whole, axes), dim) = (truss(shape, 10.0), shape.len());
+        // Rollers along one side, and one more that leaves the count out of step with the nodes.
+        let is_held = |i: usize| i % dim == 1 && axes[1][i / dim] == 0.0 || i == 20 * dim;
+        let free: Vec<_> = (0..whole.rows()).filter(|&i| !is_held(i)).collect();
+        let place = |i| free.binary_search(&i).ok();
+        let kept = entries(&whole).filter_map(|(i, j, value)| Some((place(i)?, place(j)?, value)));
+        let a = assemble(free.len(), kept);
+        let at = axes.iter().map(|axis| free.iter().map(|i| axis[i / dim]).collect()).collect();
+        let moves = |i: usize, axis: usize| f64::from(i % dim == axis % dim);
+        let mode = |k: usize| {
+            let turns = |i: usize| {
+                moves(i, k + 1) * axes[k % dim][i / dim]
+                    - moves(i, k) * axes[(k + 1) % dim][i / dim]
+            };
+            free.iter().map(|&i| if k < dim { moves(i, k) } else { turns(i) }).collect()
+        };
+        let told = iterations(amg().near_null_space((0..3 * (dim - 1)).map(mode).collect()), &a);
+        let (blind, inferred) = (iterations(amg(), &a), iterations(amg().coordinates(at), &a));
+        assert!(inferred <= told + 1 && inferred < blind, "{inferred} {told} {blind}");
+    });
+}
+
+#[test]
 fn near_null_vectors_stand_in_for_coordinates() {
     let (a, axes) = truss(&[100, 12], 10.0);
     let field = |motion: fn(f64, f64) -> [f64; 2]| {

@@ -79,7 +79,7 @@ pub struct Vectors {
     #[arg(long, value_name = "FILE")]
     pub x0: Option<PathBuf>,
 
-    /// For AMG on elasticity: a row of 2 or 3 coordinates for each node
+    /// For AMG on elasticity: a row of 2 or 3 coordinates for each node, or for each unknown
     #[arg(long, value_name = "FILE", conflicts_with = "near_null_space")]
     pub coordinates: Option<PathBuf>,
 

@@ -257,15 +257,18 @@ fn read_starts(reader: &Reader, path: &Path, n: usize, count: usize) -> Result<C
 
 /// The file's shape tells whether the nodes lie in space or in the plane.
 fn read_coordinates(reader: &Reader, path: &Path, n: usize) -> Result<Columns, Failure> {
-    for axes in [3, 2].into_iter().filter(|&axes| n.is_multiple_of(axes)) {
-        match reader.columns(path, n / axes) {
+    let by_node =
+        [3, 2].into_iter().filter(|&axes| n.is_multiple_of(axes)).map(|axes| (n / axes, axes));
+    for (rows, axes) in by_node.chain([(n, 3), (n, 2)]) {
+        match reader.columns(path, rows) {
             Ok(columns) if columns.len() == axes => return Ok(columns),
             Err(error) if error.kind() != ErrorKind::WrongShape => return Err(error.into()),
             _ => {}
         }
     }
     Err(Failure::new(format_args!(
-        "{}: for n = {n} unknowns, coordinates must be n/3 rows of 3 numbers or n/2 rows of 2; \
+        "{}: for n = {n} unknowns, coordinates must be n/3 rows of 3 numbers or n/2 rows of 2, \
+         or else a row for each unknown; \
          for other unknowns than displacements, use --near-null-space",
         text::name(path)
     )))

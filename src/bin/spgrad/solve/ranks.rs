@@ -55,7 +55,7 @@ fn load(args: &Args, world: &World) -> Result<(System<Matrix>, Start), Failure> 
     let Given { b, x, hint } = given.unwrap_or_default();
     let scatter = |columns| scatter(world, &a, columns);
     let hint = Hint {
-        coordinates: by_node(scatter(by_unknown(hint.coordinates))?),
+        coordinates: scatter(by_unknown(hint.coordinates, extent.n))?,
         near_null_space: scatter(hint.near_null_space)?,
         null_space: scatter(hint.null_space)?,
     };
@@ -74,11 +74,9 @@ fn scatter(world: &World, a: &Matrix, columns: Columns) -> Result<Columns, Error
 }
 
 /// Repeats each node's coordinate for each of its unknowns, so that it can travel with the rows.
-fn by_unknown(axes: Columns) -> Columns {
-    let repeat = |&coordinate| std::iter::repeat_n(coordinate, axes.len());
-    axes.iter().map(|axis| axis.iter().flat_map(repeat).collect()).collect()
-}
-
-fn by_node(axes: Columns) -> Columns {
-    axes.iter().map(|axis| axis.iter().copied().step_by(axes.len()).collect()).collect()
+fn by_unknown(axes: Columns, n: usize) -> Columns {
+    let repeat = |axis: Vec<f64>| {
+        axis.iter().flat_map(|&at| std::iter::repeat_n(at, n / axis.len())).collect()
+    };
+    axes.into_iter().map(repeat).collect()
 }
