@@ -9,7 +9,8 @@ use std::sync::{Mutex, PoisonError, RwLock};
 
 use super::dense;
 use super::halt::{Halt, too_large};
-use super::symbolic::Symbolic;
+use super::stretches::{Stretch, divide};
+use super::symbolic::{Supernode, Symbolic};
 use super::trapezoid::{Strip, Trapezoid};
 use crate::error::Error;
 use crate::kernel::pack::{Pack, one_pack_at_a_time};
@@ -75,7 +76,7 @@ fn factorize_on(
     if threads == 1 {
         return new_worker().eliminate(0..symbolic.nodes.len(), &mut values).map(|()| values);
     }
-    let stretches = divide(symbolic, symbolic.work / (4 * threads) as f64);
+    let stretches = divide(symbolic, Supernode::work, symbolic.work / (4 * threads) as f64);
     let lengths = stretches.iter().map(|stretch| {
         symbolic.nodes[stretch.nodes.clone()].iter().map(|node| node.values().len()).sum()
     });
@@ -84,7 +85,7 @@ fn factorize_on(
     let mut jobs: Vec<_> = stretches.into_iter().zip(panels).map(job).collect();
 
     let mut queue: Vec<_> = jobs.iter_mut().filter(|job| job.stretch.independent).collect();
-    queue.sort_by(|a, b| a.stretch.work.total_cmp(&b.stretch.work));
+    queue.sort_by(|a, b| a.stretch.cost.total_cmp(&b.stretch.cost));
     let queue = Mutex::new(queue);
     let largest = || queue.lock().unwrap_or_else(PoisonError::into_inner).pop();
     team::expect_long_tasks();
@@ -119,45 +120,6 @@ struct Job<'a> {
     panels: &'a mut [f64],
     /// What the roots of an independent stretch leave for the nodes above.
     updates: Vec<Update>,
-}
-
-/// Consecutive supernodes.
-struct Stretch {
-    nodes: Range<usize>,
-    work: f64,
-    /// They are whole subtrees.
-    independent: bool,
-}
-
-/// Cuts the tree into independent stretches of at most `limit` work, and the nodes above them.
-fn divide(symbolic: &Symbolic, limit: f64) -> Vec<Stretch> {
-    // The first node and the work of each subtree; the last child's is just before its parent's.
-    let mut subtrees: Vec<(usize, f64)> = Vec::with_capacity(symbolic.nodes.len());
-    for (s, node) in symbolic.nodes.iter().enumerate() {
-        let with_child = |(first, work): (usize, f64), _| {
-            let child = subtrees[first - 1];
-            (child.0, work + child.1)
-        };
-        subtrees.push((0..node.children).fold((s, node.work()), with_child));
-    }
-    let (mut stretches, mut end) = (Vec::<Stretch>::new(), subtrees.len());
-    while let Some(root) = end.checked_sub(1) {
-        let (first, work) = subtrees[root];
-        let independent = work <= limit;
-        let start = if independent { first } else { root };
-        match stretches.last_mut() {
-            Some(later)
-                if later.independent == independent
-                    && (!independent || later.work + work <= limit) =>
-            {
-                (later.nodes.start, later.work) = (start, later.work + work);
-            }
-            _ => stretches.push(Stretch { nodes: start..end, work, independent }),
-        }
-        end = start;
-    }
-    stretches.reverse();
-    stretches
 }
 
 /// What a supernode leaves for its parent.

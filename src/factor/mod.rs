@@ -9,11 +9,13 @@ mod fronts;
 mod halt;
 mod numeric;
 pub(crate) mod ordering;
+mod stretches;
 mod substitution;
 mod symbolic;
 #[cfg(test)]
 mod tests;
 mod trapezoid;
+mod waves;
 
 pub(crate) use numeric::Numeric;
 pub(crate) use symbolic::Symbolic;

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::fronts::Diagonal;
+use super::fronts::{self, Diagonal};
 use super::halt::too_large;
 use super::symbolic::Symbolic;
-use super::{fronts, substitution};
+use super::waves::Waves;
 use crate::error::Error;
 use crate::kernel::memory;
 use crate::kernel::room::Need;
@@ -16,7 +16,7 @@ pub(crate) struct Numeric {
     /// Each supernode's columns of L, as a dense panel.
     values: Vec<f64>,
     permuted: Vec<f64>,
-    front: Vec<f64>,
+    waves: Waves,
 }
 
 impl Numeric {
@@ -26,20 +26,19 @@ impl Numeric {
         symbolic: &Arc<Symbolic>,
         diagonal: Diagonal,
     ) -> Result<Option<Self>, Error> {
-        let tallest = symbolic.nodes.iter().map(|node| node.panel().height).max().unwrap_or(0);
-        Need::of(a.height() + tallest, 8).check().map_err(too_large)?;
-        let (permuted, front) = (memory::zeroed(a.height()), vec![0.0; tallest]);
-        let factor = |values| Self { symbolic: Arc::clone(symbolic), values, permuted, front };
+        let waves = Waves::new(symbolic).map_err(too_large)?;
+        Need::of(a.height(), 8).check().map_err(too_large)?;
+        let permuted = memory::zeroed(a.height());
+        let factor = |values| Self { symbolic: Arc::clone(symbolic), values, permuted, waves };
         Ok(fronts::factorize(a, symbolic, diagonal)?.map(factor))
     }
 
     /// Overwrites `x` with A⁻¹b.
     pub(crate) fn solve(&mut self, b: &[f64], x: &mut [f64]) {
-        let Self { symbolic, values, permuted: y, front } = self;
+        let Self { symbolic, values, permuted: y, waves } = self;
         let order = &symbolic.order;
         y.iter_mut().zip(&order.old_of_new).for_each(|(y, &i)| *y = b[i as usize]);
-        substitution::forward(symbolic, values, y, front);
-        substitution::backward(symbolic, values, y, front);
+        waves.solve(symbolic, values, y);
         x.iter_mut().zip(&order.new_of_old).for_each(|(x, &k)| *x = y[k as usize]);
     }
 }

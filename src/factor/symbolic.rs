@@ -157,6 +157,11 @@ impl Symbolic {
         peak
     }
 
+    /// The columns of one or more consecutive supernodes.
+    pub(super) fn columns(&self, nodes: Range<usize>) -> Range<usize> {
+        self.nodes[nodes.start].columns().start..self.nodes[nodes.end - 1].columns().end
+    }
+
     /// The rows of a supernode's front.
     pub(super) fn rows(&self, s: usize) -> impl Iterator<Item = usize> {
         self.nodes[s].columns().chain(self.below.columns(s).iter().map(|&i| i as usize))

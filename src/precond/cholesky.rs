@@ -20,8 +20,8 @@ pub(super) const ENTRY: Entry =
 const SHIFTS: [f64; 4] = [0.0, 1e-13, 1e-10, 1e-7];
 /// The work of factoring and refining, for each nanosecond that the symbolic factor predicts.
 const WORK_PER_NANOSECOND: f64 = 1.5;
-/// The work of a solve for each entry of the factor, which it reads twice on one thread.
-const SUBSTITUTION: f64 = 6.0;
+/// The work of a solve for each entry of the factor, which it reads twice from memory.
+const SUBSTITUTION: f64 = 4.5;
 
 /// How far the work on the pattern has come.
 enum Cholesky {
