@@ -78,6 +78,11 @@ fn a_lack_of_memory_is_an_error_and_auto_falls_back() {
         }
     }
 
+    // A solid is ordered by nested dissection.
+    let cholesky = || Solver::builder().precond(Precond::Cholesky).threads(2);
+    let (errors, report) = raise_the_limit(&poisson(&[34, 33, 32]), cholesky);
+    assert!(errors.len() > 5 && report.iterations() == 1, "{errors:?}");
+
     let (_, report) = raise_the_limit(&grid, || Solver::builder().threads(2));
     assert_eq!((report.status(), report.preconditioner()), (spgrad::Status::Converged, "jacobi"));
     assert!(report.choice().unwrap().contains("would not fit in memory"), "{report}");

@@ -50,16 +50,23 @@ impl Cholesky {
         self.examine(matrix)?;
         let symbolic = match self {
             Self::Analysed(symbolic) => Arc::clone(symbolic),
-            _ => analyse_in(ordering::search(matrix.entries)?, matrix)?,
+            _ => {
+                // The search is faster where neighbours are numbered close together.
+                let mut order = ordering::search(&matrix.rows())?;
+                let original = |row: u32| matrix.equilibration.original(row as usize) as u32;
+                order.iter_mut().for_each(|row| *row = original(*row));
+                analyse_in(order, matrix)?
+            }
         };
         *self = Self::Analysed(Arc::clone(&symbolic));
         Ok(symbolic)
     }
 }
 
-fn analyse_in(mut order: Vec<u32>, matrix: ScaledMatrix) -> Result<Arc<Symbolic>, Error> {
-    order.iter_mut().for_each(|row| *row = matrix.equilibration.place(*row as usize) as u32);
-    Symbolic::new(&matrix.rows(), order).map(Arc::new)
+/// The `order` is of the user's own rows, which are the quickest to read out of turn.
+fn analyse_in(order: Vec<u32>, matrix: ScaledMatrix) -> Result<Arc<Symbolic>, Error> {
+    let symbolic = Symbolic::new(matrix.entries, order)?;
+    Ok(Arc::new(symbolic.renumbered(|row| matrix.equilibration.place(row))))
 }
 
 /// The work of ordering and factoring, before anything is known of the fill.

@@ -79,6 +79,18 @@ fn threads_that_share_wide_fronts_change_no_bit() {
 }
 
 #[test]
+fn threads_that_share_a_dissection_and_the_solves_change_no_bit() {
+    let twigs = graph(60_000, (1..60_000).map(|i| (i, if i % 50 == 0 { i - 50 } else { i - 1 })));
+    let solid = shuffled(&bordered(&diffusion(&[34, 33, 32]), 2, 0, 1e-3));
+    for a in [twigs, solid] {
+        let b = random_vector(a.rows(), 1);
+        let [one, three] = [1, 3]
+            .map(|threads| solved(with(Method::Cholesky, Precond::Auto).threads(threads), &a, &b));
+        assert!(one.0 == three.0 && one.1.iterations() == 1);
+    }
+}
+
+#[test]
 fn a_negative_pivot_is_found_in_a_leaf_and_at_the_root() {
     let shape = [17, 16, 15];
     let (a, (least, _)) = (poisson(&shape), poisson_spectrum(&shape));

@@ -4,92 +4,55 @@
 //! element. The bookkeeping is that of approximate minimum degree (Amestoy, Davis and Duff, 1996),
 //! but the pivot is the variable that should cause the least fill (Rothberg and Eisenstat, 1998).
 //!
-//! Any order is a correct one. So equal hashes pass for equal lists, and a pattern that is not
-//! quite symmetric can cost only fill.
+//! Any order is a correct one. So equal hashes pass for equal lists.
 
 use std::hint::select_unpredictable;
-use std::ops::Range;
 
 use super::buckets::{Buckets, NONE};
+use super::graph::{Count, Graph, Order, scramble};
 use crate::error::Error;
 use crate::factor::halt::{check_interrupt, too_large};
-use crate::kernel::csr_arrays::CsrArrays;
-use crate::kernel::memory::prefetch;
-use crate::kernel::parallel;
+use crate::kernel::memory::{self, prefetch};
 use crate::kernel::room::{self, Need, Shortage};
-use crate::sparse::Rows;
 
 /// Pivots between two looks for an interrupt. Late in a large mesh they take a millisecond each.
 const POLL_EVERY: usize = 64;
 /// Lists that outgrow 32-bit indices mean a factor with at least that many entries.
 const OVERFLOW: Shortage = Shortage(8 << 32);
 
-/// The rows, first to last, for a matrix whose rows are sorted.
+/// Orders the first `interior` vertices. The rest are a halo, which is eliminated later, and whose
+/// fill counts too (Pellegrini, Roman and Amestoy, 2000).
 ///
 /// Gives up once `fits` refuses the entries that the factor has at the least.
-pub(crate) fn minimum_fill(
-    a: &CsrArrays,
+pub(super) fn minimum_fill(
+    graph: &Graph,
+    interior: usize,
     fits: impl Fn(f64) -> Result<(), Shortage>,
-) -> Result<Vec<u32>, Error> {
-    // The groups and the order.
-    Need::of(a.height(), 17).check().map_err(too_large)?;
-    let Groups { rows, of_row, dense } = Groups::of(a);
-    let (mut order, mut entries, mut approved) = (Vec::with_capacity(a.height()), 0.0, 0.0);
-    let mut graph = Graph::new(a, &rows, &of_row).map_err(too_large)?;
+) -> Result<Order, Error> {
+    let mut quotient = QuotientGraph::new(graph, interior as u32).map_err(too_large)?;
+    let (mut vertices, mut count, mut approved) =
+        (Vec::with_capacity(interior), Count::default(), 0.0);
     for step in 1_usize.. {
-        let Some(pivot) = graph.candidates.pop() else { break };
+        let Some(pivot) = quotient.candidates.pop() else { break };
         if step.is_multiple_of(POLL_EVERY) {
             check_interrupt()?;
         }
-        let (before, below) = (order.len(), f64::from(graph.eliminate(pivot).map_err(too_large)?));
+        let before = quotient.remaining;
+        let below = quotient.eliminate(pivot).map_err(too_large)?;
         let mut member = pivot;
-        while let Some(node) = graph.nodes.get(member as usize) {
-            order.extend(rows[member as usize].clone());
+        while let Some(node) = quotient.nodes.get(member as usize) {
+            vertices.push(member);
             member = node.follower;
         }
-        let width = (order.len() - before) as f64;
-        entries += width * (below + width / 2.0);
+        count += Count::of_panel(before - quotient.remaining, below);
         // The new clique is a dense triangle that is still to come.
-        let least = entries + below * below / 2.0;
+        let least = count.entries + Count::of_panel(below, 0).entries;
         if least > 1.25 * approved {
             fits(least).map_err(too_large)?;
             approved = least;
         }
     }
-    order.extend(dense);
-    Ok(order)
-}
-
-/// Runs of rows with one pattern, such as the unknowns of a mesh node, which act as one variable.
-struct Groups {
-    rows: Vec<Range<u32>>,
-    /// The group that each row is the first of, or [`NONE`].
-    of_row: Vec<u32>,
-    /// Rows so long that they would slow every step. They come last.
-    dense: Vec<u32>,
-}
-
-impl Groups {
-    fn of(a: &CsrArrays) -> Self {
-        let n = a.height();
-        // The first is the bound of Amestoy, Davis and Duff, which is the lower in a small matrix.
-        let longest = (10 * n.isqrt().max(2)).min(a.longest_sparse());
-        let repeats =
-            parallel::tabulate(n, a.nnz() / 4, |i| i > 0 && a.columns(i) == a.columns(i - 1));
-        let mut groups =
-            Self { rows: Vec::with_capacity(n), of_row: vec![NONE; n], dense: Vec::new() };
-        for (i, repeats) in (0..).zip(repeats) {
-            match groups.rows.last_mut() {
-                _ if a.span(i as usize).len() > longest => groups.dense.push(i),
-                Some(last) if repeats && !a.span(i as usize).is_empty() => last.end += 1,
-                _ => {
-                    groups.of_row[i as usize] = groups.rows.len() as u32;
-                    groups.rows.push(i..i + 1);
-                }
-            }
-        }
-        groups
-    }
+    Ok(Order { vertices, count })
 }
 
 /// A variable, or the element that it became.
@@ -120,43 +83,36 @@ struct Member {
     hash: u64,
 }
 
-struct Graph {
+struct QuotientGraph {
     nodes: Vec<Node>,
     lists: Vec<u32>,
     /// The unknowns that each variable stands for; zero once it is gone, and while it is a member.
     weights: Vec<i32>,
     /// The weight of all variables.
     remaining: i32,
+    /// The variables from this one on are never pivots.
+    halo: u32,
     candidates: Buckets,
     clique: Vec<Member>,
     by_hash: Vec<u32>,
 }
 
-impl Graph {
-    fn new(a: &CsrArrays, groups: &[Range<u32>], of_row: &[u32]) -> Result<Self, Shortage> {
-        let expected = (a.nnz() as f64 * groups.len() as f64 / a.height().max(1) as f64) as usize;
-        // A node, its weight and its links in a bucket; the lists get as much room again to grow.
-        let nodes = Need::of(groups.len(), size_of::<Node>() + 12);
-        (nodes + CsrArrays::<()>::need(groups.len(), expected) + Need::untouched(expected, 10))
-            .check()?;
-        let weights: Vec<_> = groups.iter().map(|rows| rows.len() as i32).collect();
-        let adjacent = CsrArrays::try_build(groups.len(), [2 * expected, expected], || {
-            |group: usize, row: &mut Vec<(u32, ())>| {
-                let others =
-                    a.columns(groups[group].start as usize).iter().map(|&j| of_row[j as usize]);
-                row.extend(
-                    others
-                        .filter(|&other| other != NONE && other != group as u32)
-                        .map(|other| (other, ())),
-                );
-            }
-        })?;
-        nodes.check()?;
-        u32::try_from(adjacent.nnz()).or(Err(OVERFLOW))?;
-        let mut candidates = Buckets::new(groups.len());
+impl QuotientGraph {
+    fn new(Graph { edges: adjacent, weights }: &Graph, halo: u32) -> Result<Self, Shortage> {
+        let (n, entries) = (weights.len(), adjacent.nnz());
+        u32::try_from(entries).or(Err(OVERFLOW))?;
+        // A node, its weight, its links in a bucket and its place in the order; then the lists,
+        // with room to grow.
+        let nodes = Need::of(n, size_of::<Node>() + 16);
+        (nodes + Need::of(entries, 4) + Need::untouched(entries, 6)).check()?;
+        let mut lists = memory::with_capacity(entries * 5 / 2);
+        lists.extend_from_slice(&adjacent.columns);
+        let mut candidates = Buckets::new(n);
         let node = |v: usize| {
             let degree = adjacent.columns(v).iter().map(|&other| weights[other as usize]).sum();
-            candidates.insert(v as u32, score(0, degree, 0.0, weights[v]));
+            if v < halo as usize {
+                candidates.insert(v as u32, score(0, degree, 0.0, weights[v]));
+            }
             let (start, len) = (adjacent.span(v).start as u32, adjacent.span(v).len() as u32);
             Node {
                 start,
@@ -169,13 +125,12 @@ impl Graph {
                 last: v as u32,
             }
         };
-        let nodes = (0..groups.len()).map(node).collect();
-        let (lists, remaining) = (adjacent.columns.into_owned(), weights.iter().sum());
         Ok(Self {
-            nodes,
+            nodes: (0..n).map(node).collect(),
             lists,
-            weights,
-            remaining,
+            weights: weights.clone(),
+            remaining: weights.iter().sum(),
+            halo,
             candidates,
             clique: Vec::new(),
             by_hash: Vec::new(),
@@ -202,7 +157,9 @@ impl Graph {
             let outside = degree.min(node.degree).min(self.remaining - size);
             node.degree = outside + size - weight;
             self.weights[variable as usize] = weight;
-            self.candidates.insert(variable, score(size - weight, outside, joined, weight));
+            if variable < self.halo {
+                self.candidates.insert(variable, score(size - weight, outside, joined, weight));
+            }
         }
         Ok(size)
     }
@@ -283,6 +240,8 @@ impl Graph {
                 list[first_variable] = pivot;
                 (node.elements, node.len) = (node.elements + 1, node.len + 1);
             }
+            // The halo merges only with itself.
+            let hash = hash << 1 | u64::from(member.variable >= self.halo);
             (member.degree, member.joined, member.hash) =
                 (degree.min(i32::MAX.into()) as i32, joined as f32, hash);
         }
@@ -302,7 +261,7 @@ impl Graph {
         let mut kept = 0;
         for place in 0..clique.len() {
             let member = clique[place];
-            if member.degree == 0 {
+            if member.degree == 0 && member.variable < self.halo {
                 follow(pivot, member.variable);
                 self.remaining -= member.weight;
                 continue;
@@ -322,11 +281,6 @@ impl Graph {
         }
         clique.truncate(kept);
     }
-}
-
-fn scramble(node: u32) -> u64 {
-    let spread = (u64::from(node) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    spread ^ spread.rotate_left(29)
 }
 
 /// The fill that eliminating a variable should cause, given the weights of its neighbours inside

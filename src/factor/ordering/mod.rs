@@ -1,17 +1,58 @@
 //! Orders of elimination that keep the factor sparse.
 
 mod buckets;
+mod coarsening;
+mod dissection;
+mod graph;
 mod minimum_fill;
+mod multilevel;
+mod separator;
+mod supervariables;
+#[cfg(test)]
+mod tests;
 
-pub(super) use minimum_fill::minimum_fill;
-
+use super::halt::too_large;
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
-use crate::kernel::room::Need;
+use crate::kernel::room::{Need, Shortage};
+use crate::sparse::Rows;
+use dissection::nested_dissection;
+use graph::{Graph, Order};
+use minimum_fill::minimum_fill;
+use supervariables::Supervariables;
+
+/// Dissecting takes as long as this much [work](graph::Count::work) for each edge of the graph.
+const DISSECTION_PER_EDGE: f64 = 15_000.0;
+/// It saves a third of the work on most solids, and less on anything that factors more cheaply.
+const EXPECTED_SAVING: f64 = 1.0 / 3.0;
 
 /// Searches for an order of elimination, until it is clear that the factor would not fit.
-pub(crate) fn search(a: &CsrArrays) -> Result<Vec<u32>, Error> {
-    minimum_fill(a, |entries| Need::of(entries as usize, 8).check())
+pub(crate) fn search(a: &impl Rows) -> Result<Vec<u32>, Error> {
+    let supervariables = Supervariables::of(a).map_err(too_large)?;
+    let graph = supervariables.graph(a).map_err(too_large)?;
+    let order = cheaper_order(&graph, |entries| Need::of(entries as usize, 8).check())?;
+    supervariables.expand(&order.vertices).map_err(too_large)
+}
+
+/// Minimum fill, unless it leaves so much work that a dissection is worth trying, and that wins.
+fn cheaper_order(
+    graph: &Graph,
+    fits: impl Fn(f64) -> Result<(), Shortage>,
+) -> Result<Order, Error> {
+    let local = minimum_fill(graph, graph.weights.len(), &fits);
+    let to_beat = match &local {
+        Ok(order) => order.count.work(),
+        Err(Error::FactorTooLarge { .. }) => f64::INFINITY,
+        Err(_) => return local,
+    };
+    if EXPECTED_SAVING * to_beat <= DISSECTION_PER_EDGE * graph.edges.nnz() as f64 {
+        return local;
+    }
+    match nested_dissection(graph, to_beat, fits) {
+        Ok(Some(order)) => Ok(order),
+        Ok(None) | Err(Error::FactorTooLarge { .. }) => local,
+        Err(error) => Err(error),
+    }
 }
 
 /// The order of elimination for a thin band or an arrow, which hardly fills in as it stands or in

@@ -1,0 +1,179 @@
+//! A set of vertices that parts a graph in two, and its improvement by moving one at a time
+//! (Fiduccia and Mattheyses, 1982; for vertex separators, Ashcraft and Liu, 1994).
+
+use super::buckets::Buckets;
+use super::coarsening::Level;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Left,
+    Right,
+    Between,
+}
+use Side::{Between, Left, Right};
+
+pub(super) struct Separator {
+    pub sides: Vec<Side>,
+    /// Of each side.
+    pub weights: [i32; 3],
+    /// The vertices between the sides.
+    pub members: Vec<u32>,
+}
+
+impl Separator {
+    pub(super) fn new(graph: &Level, sides: Vec<Side>) -> Self {
+        let (mut weights, mut members) = ([0; 3], Vec::new());
+        for (v, (&side, weight)) in (0..).zip(sides.iter().zip(&graph.weights)) {
+            weights[side as usize] += weight;
+            if side == Between {
+                members.push(v);
+            }
+        }
+        Self { sides, weights, members }
+    }
+
+    /// It only peels the graph, and a dissection by such cuts could take very many.
+    pub(super) fn is_lopsided(&self) -> bool {
+        const RATIO: i32 = 16;
+        let [left, right, _] = self.weights;
+        left.min(right) <= left.max(right) / RATIO
+    }
+
+    /// Its weight for each pair of unknowns that it parts, which trades size against balance.
+    pub(super) fn cost(&self) -> f64 {
+        /// Cutting off a loose end would otherwise be cheapest. This outweighs any ratio.
+        const PENALTY: f64 = 1e30;
+        let [left, right, between] = self.weights.map(f64::from);
+        let ratio = (between + 1.0) / (left * right);
+        if self.is_lopsided() { ratio * PENALTY } else { ratio }
+    }
+
+    fn put(&mut self, graph: &Level, v: u32, side: Side) -> (u32, Side) {
+        let old = std::mem::replace(&mut self.sides[v as usize], side);
+        self.weights[old as usize] -= graph.weights[v as usize];
+        self.weights[side as usize] += graph.weights[v as usize];
+        (v, old)
+    }
+}
+
+/// Moves separators through one graph.
+pub(super) struct Refiner<'a> {
+    graph: &'a Level,
+    /// For each member: the weight that would have to join the separator if it left.
+    price: Vec<i32>,
+    /// The members, by their price for each unit of their weight.
+    queue: Buckets,
+    /// The vertices moved in this pass, and where from.
+    moves: Vec<(u32, Side)>,
+    /// The members next to the one that has just joined.
+    touched: Vec<u32>,
+}
+
+impl<'a> Refiner<'a> {
+    pub(super) fn new(graph: &'a Level) -> Self {
+        let n = graph.weights.len();
+        Self {
+            graph,
+            price: vec![0; n],
+            queue: Buckets::new(n),
+            moves: Vec::new(),
+            touched: Vec::new(),
+        }
+    }
+
+    /// Grows the left side from the vertex `start`, and from later ones if its component is small.
+    pub(super) fn grow(&mut self, start: usize) -> Separator {
+        let n = self.graph.weights.len();
+        let mut separator = Separator::new(self.graph, vec![Right; n]);
+        for v in (start..n).chain(0..start) {
+            let [left, right, between] = separator.weights;
+            if between > 0 || left > right / 2 {
+                break;
+            }
+            if separator.sides[v] == Right {
+                separator.put(self.graph, v as u32, Between);
+                separator.members.push(v as u32);
+                self.advance(&mut separator, [Left, Right], usize::MAX);
+            }
+        }
+        separator
+    }
+
+    /// Pushes the separator to and fro until neither way helps.
+    pub(super) fn refine(&mut self, separator: &mut Separator) {
+        /// Later passes find next to nothing.
+        const ROUNDS: usize = 5;
+        /// Moves enough to level a terrace in a plane of a grid, which pays only when it is done.
+        const PATIENCE: usize = 300;
+        for _ in 0..ROUNDS {
+            let before = separator.cost();
+            let patience = separator.members.len().min(PATIENCE);
+            let mut ways = [[Left, Right], [Right, Left]];
+            ways.sort_by_key(|way| separator.weights[way[0] as usize]);
+            ways.into_iter().for_each(|way| self.advance(separator, way, patience));
+            if separator.cost() >= before {
+                break;
+            }
+        }
+    }
+
+    /// Moves members to the side that is `growing`, cheapest first, until `patience` moves in a row
+    /// have been in vain. Then goes back to the best separator on the way.
+    fn advance(
+        &mut self,
+        separator: &mut Separator,
+        [growing, shrinking]: [Side; 2],
+        patience: usize,
+    ) {
+        let Self { graph, price, queue, moves, touched } = self;
+        let (edges, weights) = (&graph.edges, &graph.weights[..]);
+        let score = |price: i32, v: u32| price.max(0) as f32 / weights[v as usize] as f32;
+        let weight_ahead = |sides: &[Side], v: u32| {
+            let ahead = |&u: &u32| weights[u as usize] * i32::from(sides[u as usize] == shrinking);
+            edges.columns(v as usize).iter().map(ahead).sum()
+        };
+        for &v in &separator.members {
+            price[v as usize] = weight_ahead(&separator.sides, v);
+            queue.insert(v, score(price[v as usize], v));
+        }
+        let (mut least, mut kept, mut in_vain) = (separator.cost(), 0, 0);
+        while in_vain < patience
+            && let Some(leaving) = queue.pop()
+        {
+            moves.push(separator.put(graph, leaving, growing));
+            for &joining in edges.columns(leaving as usize) {
+                if separator.sides[joining as usize] != shrinking {
+                    continue;
+                }
+                let neighbours = edges.columns(joining as usize);
+                touched.resize(touched.len().max(neighbours.len()), 0);
+                let (mut len, mut ahead) = (0, 0);
+                // Without branches, as they would be unpredictable.
+                for &v in neighbours {
+                    let side = separator.sides[v as usize];
+                    touched[len] = v;
+                    len += usize::from(side == Between);
+                    ahead += weights[v as usize] * i32::from(side == shrinking);
+                }
+                for &v in &touched[..len] {
+                    price[v as usize] -= weights[joining as usize];
+                    queue.remove(v);
+                    queue.insert(v, score(price[v as usize], v));
+                }
+                moves.push(separator.put(graph, joining, Between));
+                separator.members.push(joining);
+                price[joining as usize] = ahead;
+                queue.insert(joining, score(price[joining as usize], joining));
+            }
+            in_vain += 1;
+            if separator.cost() < least {
+                (least, kept, in_vain) = (separator.cost(), moves.len(), 0);
+            }
+        }
+        let waiting = separator.members.iter().filter(|&&v| separator.sides[v as usize] == Between);
+        waiting.for_each(|&v| queue.remove(v));
+        moves.drain(kept..).rev().for_each(|(v, side)| _ = separator.put(graph, v, side));
+        moves.clear();
+        separator.members.retain(|&v| separator.sides[v as usize] == Between);
+    }
+}
