@@ -37,8 +37,8 @@ struct Findings {
     /// The hashes of the upper triangle's entries less those of their mirror images.
     imbalance: u64,
     pattern: u64,
-    /// As bits, which order as the magnitudes do.
-    stiffest: u64,
+    /// The high half of its bits, which order as the magnitudes do.
+    stiffest: u32,
     couplings: Couplings,
 }
 
@@ -60,7 +60,8 @@ impl Survey {
         let is_exact = total(|found| found.imbalance) == 0;
         let (hollow_row, pattern) =
             (found.iter().find_map(|found| found.hollow_row), total(|found| found.pattern));
-        let stiffest = f64::from_bits(found.iter().fold(0, |most, found| found.stiffest.max(most)));
+        let stiffest = found.iter().fold(0, |most, found| found.stiffest.max(most));
+        let stiffest = f64::from_bits(u64::from(stiffest) << 32);
         let couplings = found.into_iter().map(|found| found.couplings);
         let couplings = couplings.reduce(Couplings::followed_by).unwrap_or_default();
         let symmetric = is_exact || {
@@ -123,8 +124,7 @@ impl Findings {
     /// Adds these entries to the hashes. Returns whether all are finite.
     fn absorb(&mut self, rows: &[u32], columns: &[u32], values: &[f64]) -> bool {
         let (mut imbalance, mut pattern, mut largest) = (self.imbalance, self.pattern, 0);
-        let mut stiffest = self.stiffest;
-        (self.imbalance, self.pattern, self.stiffest, largest) = vectorized!({
+        (self.imbalance, self.pattern, largest) = vectorized!({
             for ((&i, &j), value) in rows.iter().zip(columns).zip(values) {
                 let place = i.min(j).wrapping_mul(0x9e37_79b9).rotate_left(15) ^ i.max(j);
                 let place = (place.wrapping_mul(0x85eb_ca6b) ^ 0x5bd1_e995).rotate_left(13);
@@ -136,10 +136,14 @@ impl Findings {
                 imbalance = imbalance.wrapping_add(hash & upper).wrapping_sub(hash & lower);
                 pattern = pattern.wrapping_add(key * u64::from(place ^ j));
                 largest = (bits << 1).max(largest);
-                stiffest = ((bits << 1 >> 1) & lower).max(stiffest);
             }
-            (imbalance, pattern, stiffest, largest)
+            (imbalance, pattern, largest)
         });
+        let coupling = |((i, j), value): ((&u32, &u32), &f64)| {
+            (value.abs().to_bits() >> 32) as u32 & u32::from(i != j).wrapping_neg()
+        };
+        let couplings = rows.iter().zip(columns).zip(values).map(coupling);
+        self.stiffest = self.stiffest.max(vectorized!(couplings.fold(0, u32::max)));
         f64::from_bits(largest >> 1).is_finite()
     }
 }

@@ -40,6 +40,8 @@ const DENSE_LEVEL: f64 = 1e6;
 
 /// Where the coarse levels miss the slow modes, a cycle does no more than this many Jacobi steps.
 const BLIND_GAIN: f64 = 3.0;
+/// Stands for Jacobi's steps once something else has failed, which leaves AMG as a last resort.
+const UNTOLD_STEPS: f64 = 1e6;
 
 struct Amg(Parts);
 
@@ -67,18 +69,14 @@ impl Recipe for Amg {
         let (rows, entries, diffusive) = (rows as f64, entries as f64, signs.diffusive);
         let knows_slow_modes =
             signs.balanced || !matches!(matrix.near_null_space, NearNullSpace::Constants);
+        let blind_cycles = outlook.jacobi_steps.unwrap_or(UNTOLD_STEPS) / BLIND_GAIN;
         // The coarse levels have a block for each pair of nodes, however sparse A's own are.
         let coarse = 1.0 + 20.0 * rows / entries.max(1.0);
         // The work of the set-up and of a cycle is for each entry of A.
         let (set_up, cycle, cycles, risk) = match (block, diffusive) {
             (1, true) => (160.0, 6.0, 15.0, 1.0),
             (1, false) if knows_slow_modes => (220.0, 8.0, 50.0, 1.0),
-            (1, false) => (
-                220.0,
-                8.0,
-                outlook.jacobi_steps.unwrap_or(f64::INFINITY).min(1e6) / BLIND_GAIN,
-                1.0,
-            ),
+            (1, false) => (220.0, 8.0, blind_cycles, 1.0),
             (_, true) => (70.0 * coarse, 2.4 * coarse, 45.0, 1.0),
             (_, false) => (70.0 * coarse, 2.4 * coarse, 45.0, 1.5),
         };
