@@ -1,5 +1,7 @@
 //! The connected parts of a matrix's graph: which of them float, and how weakly they hold together.
 
+use std::collections::HashSet;
+
 use super::couplings::{RowSum, WEAK, strong_earlier_link};
 use super::survey::{DATA_PRECISION, Survey};
 use crate::kernel::csr_arrays::CsrArrays;
@@ -7,6 +9,8 @@ use crate::kernel::parallel;
 
 /// A row's sum may be this share of its diagonal entry through assembly in double precision alone.
 pub(super) const ASSEMBLY: f64 = 64.0 * f64::EPSILON;
+/// The same in single precision.
+const SINGLE: f64 = 2.0 * f32::EPSILON as f64;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Parts {
@@ -24,7 +28,8 @@ impl Parts {
         let (Survey { diagonal, couplings, stiffest, .. }, n) = (survey, a.height());
         let (range, row) =
             ((stiffest / couplings.softest).max(1.0), |i| RowSum::of(a, i, diagonal[i]));
-        let sample = || (0..n).step_by((n / SAMPLES) | 1).map(row);
+        let sampled = (0..n).step_by((n / SAMPLES) | 1);
+        let sample = || sampled.clone().map(row);
         let is_grounded = sample().any(|row| row.excess.abs() >= WEAK && row.couplings > WEAK);
         let sound = |contrast| Self { floating: Vec::new(), contrast };
         // By Gershgorin's theorem, a dominant diagonal leaves no slow mode.
@@ -49,9 +54,10 @@ impl Parts {
         // A definite Laplacian has no row with a negative sum, so those show the data's noise.
         let nearly_balanced = balances.iter().filter(|part| part.worst <= DATA_PRECISION);
         let noise = nearly_balanced.fold(0.0, |noise, part| part.deficit.max(noise));
+        let rounded_alike = is_uniform_single_precision(a, diagonal, sampled.clone());
         let (mut floating, mut places, mut weakest_ground) = (Vec::new(), vec![None; count], 1.0);
         for (part, place) in balances.iter().zip(&mut places) {
-            if part.floats(noise) {
+            if part.floats(noise) || part.worst <= SINGLE && rounded_alike {
                 *place = Some(floating.len());
                 floating.push(Vec::new());
             } else {
@@ -64,6 +70,24 @@ impl Parts {
         let unless_strong = |tie: f64| if tie < WEAK { tie } else { 1.0 };
         Self { floating, contrast: range / weakest_link / unless_strong(weakest_ground) }
     }
+}
+
+/// Whether these `rows` were rounded to single precision, and repeat themselves as on a uniform grid.
+/// Their sums may then all err upward, which would otherwise pass for a shift.
+fn is_uniform_single_precision(
+    a: &CsrArrays,
+    diagonal: &[f64],
+    rows: impl Iterator<Item = usize> + Clone,
+) -> bool {
+    /// Kinds of row that a few materials and their boundaries make.
+    const FEW: usize = 64;
+    let entries =
+        || rows.clone().flat_map(|i| a.row(i).map(move |(j, value)| (j as usize != i, value)));
+    // A whole number or a short fraction is most likely exact.
+    let was_rounded = |value: f64| value.fract() != 0.0 && (value as f32).to_bits() & 0xf != 0;
+    entries().all(|(_, value)| f64::from(value as f32) == value)
+        && entries().any(|(is_coupling, value)| is_coupling && was_rounded(value))
+        && rows.clone().map(|i| diagonal[i].to_bits()).collect::<HashSet<_>>().len() <= FEW
 }
 
 /// The sums of a part's rows, each over its diagonal entry.
@@ -91,7 +115,7 @@ impl Balance {
         const SIGNIFICANT: f64 = 4.0;
         // Equal rows round alike, so a downward shift within single precision is rounding too.
         let shifted = self.total.abs() > SIGNIFICANT * self.squares.sqrt()
-            && (self.total > 0.0 || self.worst > 2.0 * f64::from(f32::EPSILON));
+            && (self.total > 0.0 || self.worst > SINGLE);
         self.worst <= ASSEMBLY || self.worst <= SPREAD * noise && !shifted
     }
 }

@@ -21,8 +21,9 @@ pub(super) fn symmetrize(
     let (diagonal, detached, rows, dim) =
         (&survey.diagonal, &survey.couplings.detached, &a.rows, a.dim());
     let is_coupled = |&i: &usize| rows.row(i).any(|(j, value)| j as usize != i && value != 0.0);
+    let first_attached = detached.iter().zip(0..).take_while(|&(&row, k)| row == k).count();
     let typical =
-        (0..dim).find(|&i| !survey.couplings.is_detached(i)).or_else(|| (0..dim).find(is_coupled));
+        (first_attached < dim).then_some(first_attached).or_else(|| (0..dim).find(is_coupled));
     let sign = typical.map_or(0.0, |i| diagonal[i].signum());
     if survey.symmetric && detached.iter().all(|&i| sign * diagonal[i as usize] >= 0.0) {
         return Ok(None);

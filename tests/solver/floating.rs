@@ -61,6 +61,19 @@ fn data_that_was_once_in_single_precision_or_printed_short() {
 }
 
 #[test]
+fn a_uniform_grid_in_single_precision_floats_whichever_way_its_rows_round() {
+    let b = balanced_load();
+    for_all([0.1, 0.3, 0.7, 1e-3], |conductivity| {
+        let a = conductor(&[8, 9, 10], &[conductivity; N]);
+        let (x, report) = attempt(Solver::builder(), a.map(single), &b);
+        assert!(report.criterion().is_some() && distance(&x, &floating_solution(&a, &b)) < 1e-4);
+    });
+    // Whole numbers are exact, however weak their tie.
+    let tied = &conductor(&[N], &[8e6; N]) + &assemble(N, [(1, 1, 1.0)]);
+    assert!(attempt(Solver::builder(), &tied, &[1.0; N]).1.criterion().is_some());
+}
+
+#[test]
 fn a_weak_tie_to_the_ground_is_not_rounding() {
     let a = neumann(&SHAPE);
     for a in [shifted(&a, 1e-10), shifted(&a, 1e-6).map(single)] {
