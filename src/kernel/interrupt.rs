@@ -1,4 +1,4 @@
-//! Lets a thread's caller stop a factorisation, which has no iterations to call back between.
+//! Lets a thread's caller stop a factorisation or a probe, which have no iterations to call back between.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -10,7 +10,7 @@ thread_local! {
     static POLL: Cell<Option<Poll>> = const { Cell::new(None) };
 }
 
-/// Runs `work`. A factorisation in it calls `poll` often, on this thread, and stops on `true`.
+/// Runs `work`. A factorisation or a probe in it calls `poll` often, on this thread, and stops on `true`.
 ///
 /// A set-up then fails with `Error::Interrupted`. A solve goes on to its next callback.
 pub fn interruptible<R>(poll: impl Fn() -> bool + 'static, work: impl FnOnce() -> R) -> R {

@@ -7,20 +7,18 @@ use super::setup::Setup;
 use super::stop_vote::StopVote;
 use crate::accuracy::criterion::StoppingCriterion;
 use crate::accuracy::estimate::{LowEnd, least_for_steps};
-use crate::accuracy::norms::{Norms, ResidualNorms};
+use crate::accuracy::norms::ResidualNorms;
 use crate::accuracy::residual::{Residual, Verifier};
 use crate::error::Error;
-use crate::kernel::vector::{dot, normalizer};
-use crate::method::spec::{Algorithm, Units};
+use crate::kernel::vector::dot;
+use crate::method::spec::Algorithm;
 use crate::method::stop::Curvature;
-use crate::method::{Stop, System, Vectors, cg, gradient, lanczos, nonlinear};
+use crate::method::{Stop, System, cg, gradient, lanczos, nonlinear};
 use crate::operator::LinearOperator;
 use crate::operator::communicator::Communicator;
 use crate::operator::residual::Arithmetic;
 use crate::planner::{Change, Review};
-use crate::precond::Preconditioner;
 use crate::report::Status;
-use crate::system::equilibration::tame;
 use crate::system::norm_weights::{NormWeights, Weights};
 
 /// Steps without headway after which a gradient rule is first suspected of an impossible task.
@@ -72,7 +70,7 @@ pub(super) struct Corrector<'s, 'a, 'c> {
     /// A gradient rule's. `None` once CG has shown that the system can be solved.
     patience: Option<usize>,
     /// Estimates for a rule that needs them, under the present preconditioner.
-    spectrum: Option<(f64, f64)>,
+    pub spectrum: Option<(f64, f64)>,
 }
 
 impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
@@ -262,69 +260,6 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         });
         self.log.now.matvecs += probe.products;
         probe
-    }
-
-    /// Turns the true residual into a method's right-hand side, and zeroes the correction.
-    pub(super) fn scale_residual(&mut self) -> [f64; 2] {
-        let ranks = self.ranks();
-        let Setup { work, system, .. } = &mut *self.setup;
-        let Vectors { correction, residual, spare } = work.named();
-        let unit = normalizer(Norms::new(system, ranks).largest(residual));
-        let agree = |largest| ranks.maxima([largest])[0];
-        let second_unit =
-            system.equilibration.scale_residual(&system.partition, residual, unit, spare, agree);
-        system.partition.update(correction, |_, correction| correction.fill(0.0));
-        work.spare_becomes_residual();
-        self.holds_residual = false;
-        self.calibrate();
-        [unit, second_unit]
-    }
-
-    /// Learns the sign and the size of an operator or a preconditioner that told nothing of them.
-    fn calibrate(&mut self) {
-        let ranks = self.ranks();
-        let Setup { work, system, preconditioner, .. } = &mut *self.setup;
-        let Vectors { residual: r, spare: image, .. } = work.named();
-        let norms = Norms { partition: &system.partition, diagonal: None, ranks };
-        let signed_size = |image: &[f64]| {
-            let [along] =
-                ranks.sums(norms.partition.sweep((), |i, ()| [dot(&r[i.clone()], &image[i])]));
-            let size = norms.largest(image) / norms.largest(r);
-            if along < 0.0 { -size } else { size }
-        };
-        let factor = &mut system.equilibration.factor;
-        if system.norm.is_none() {
-            self.a.apply(r, image);
-            self.log.now.matvecs += 1;
-            // A NaN is left for the method to meet, and the next solve looks again.
-            let size = Some(signed_size(image)).filter(|size| size.is_finite());
-            *factor = size.map_or(1.0, tame);
-            // The ratio of the maximum norms overstates the 2-norm by at most √n.
-            system.norm = size.map(|size| size * *factor / (self.log.total_dim as f64).sqrt());
-        }
-        if preconditioner.factor.is_none() {
-            preconditioner.apply(r, image);
-            let size = signed_size(image);
-            // Only the preconditioner of a negative definite matrix may be negative.
-            let size = if *factor < 0.0 { size } else { size.abs() };
-            preconditioner.factor = size.is_finite().then(|| tame(size));
-        }
-        self.log.curvature.greatest = self.log.curvature.greatest.max(system.norm.unwrap_or(0.0));
-    }
-
-    fn algorithm(&self, units: [f64; 2]) -> Result<Algorithm<'a>, Error> {
-        let Setup { options, system, planner, preconditioner, .. } = &*self.setup;
-        if let Some(fresh) = &options.rule {
-            return Ok(Algorithm::Gradient(fresh()));
-        }
-        let operator = self.setup.operator_unit();
-        let basis = match system.unit_diagonal {
-            true => system.equilibration.factor.abs().sqrt().recip(),
-            false => operator * preconditioner.factor.unwrap_or(1.0).abs().sqrt(),
-        };
-        let units =
-            Units { operator, product: units[0] * units[1] * basis, spectrum: self.spectrum };
-        planner.method().unwrap_or_default().algorithm(units)
     }
 
     /// Widens the range that has been seen by CG's Ritz values, or a rule's Rayleigh quotients.

@@ -11,6 +11,7 @@ mod refinement;
 mod setup;
 mod stop_vote;
 mod summary;
+mod units;
 
 use std::ops::ControlFlow;
 use std::time::Instant;

@@ -7,6 +7,7 @@ use super::correction::Corrector;
 use super::setup::Setup;
 use super::stop_vote::Motion;
 use crate::accuracy::estimate::Probed;
+use crate::kernel::interrupt;
 use crate::method::{Stop, System, Vectors, lanczos};
 use crate::planner::{Review, Trend};
 use crate::report::Status;
@@ -49,6 +50,9 @@ impl Corrector<'_, '_, '_> {
         let ending = &mut |steps: usize, residual: f64| match () {
             _ if residual <= NONE_LEFT => Err(Stop::Reached),
             _ if vote.carries(Motion::OutOfTime, is_late) => Err(Stop::Halt(Status::MaxTime)),
+            _ if vote.carries(Motion::Interrupt, interrupt::is_requested) => {
+                Err(Stop::Halt(Status::Interrupted))
+            }
             _ if steps > patience => Err(Stop::Stalled),
             _ if steps >= FIRST_REVIEW && steps.is_power_of_two() && consult(steps, residual) => {
                 Err(Stop::Switch)
@@ -60,7 +64,7 @@ impl Corrector<'_, '_, '_> {
             let weights = NormWeights { plain: None, row_scaled: None };
             lanczos::run(System { a, m, null_space, weights, ranks }, work, log.curvature, ending)
         });
-        if !matches!(probe.stop, Stop::Reached | Stop::Switch | Stop::Halt(Status::MaxTime)) {
+        if !(matches!(probe.stop, Stop::Reached | Stop::Switch) || probe.stop.is_limit()) {
             consult(patience, start);
         }
 

@@ -14,7 +14,7 @@ use super::setup::Setup;
 use super::stop_vote::StopVote;
 use super::summary::{Outcome, summarize};
 use crate::accuracy::criterion::StoppingCriterion;
-use crate::accuracy::estimate::Estimate;
+use crate::accuracy::estimate::{Estimate, LowEnd, Probed};
 use crate::accuracy::norms::Norms;
 use crate::accuracy::residual::{Residual, Verifier};
 use crate::accuracy::verdict::{Evidence, Headway, Step, Verdict, has_settled, judge};
@@ -254,9 +254,10 @@ impl Refinement<'_, '_, '_> {
         let asymmetric =
             checks_symmetry && verifier.is_asymmetric(&setup.system, setup.work.vectors(3));
         log.now.matvecs += 2 * usize::from(checks_symmetry);
-        // What a failed solve has seen may be the null space.
+        // What a failed solve has seen may be the null space, and a probe cut short proves nothing.
         if !matches!(verdict, Verdict::Failure(_)) {
-            setup.low_end = low_end;
+            let probe = low_end.probe.filter(|&probe| probe != Probed::CutShort);
+            setup.low_end = LowEnd { probe, ..low_end };
         }
         let criterion = Some(verifier.criterion);
         let outcome =

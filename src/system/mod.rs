@@ -5,6 +5,7 @@ mod couplings;
 pub(crate) mod diagonal;
 pub(crate) mod equilibration;
 mod fixed;
+mod forest;
 mod matrix_free;
 pub(crate) mod near_null_space;
 pub(crate) mod norm_weights;

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::couplings::{RowSum, WEAK, strong_earlier_link};
+use super::forest::Forest;
 use super::survey::{DATA_PRECISION, Survey};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
@@ -162,39 +163,4 @@ fn connect(a: &CsrArrays, Survey { diagonal, couplings, .. }: &Survey) -> (Fores
         link(&mut forest, i, 0.0);
     }
     (forest, weakest)
-}
-
-/// Disjoint sets, each rooted at its first member.
-struct Forest {
-    parents: Vec<u32>,
-    trees: usize,
-}
-
-impl Forest {
-    fn root(&mut self, mut i: usize) -> usize {
-        while self.parents[i] as usize != i {
-            self.parents[i] = self.parents[self.parents[i] as usize];
-            i = self.parents[i] as usize;
-        }
-        i
-    }
-
-    /// Returns whether they were apart.
-    fn join(&mut self, i: usize, j: usize) -> bool {
-        let (i, j) = (self.root(i), self.root(j));
-        self.parents[i.max(j)] = i.min(j) as u32;
-        self.trees -= usize::from(i != j);
-        i != j
-    }
-
-    /// The number of each member's tree, and how many there are.
-    fn labels(self) -> (Vec<u32>, usize) {
-        let (mut labels, mut next) = (self.parents, 0);
-        for i in 0..labels.len() {
-            let parent = labels[i] as usize;
-            labels[i] = if parent == i { next } else { labels[parent] };
-            next += u32::from(parent == i);
-        }
-        (labels, self.trees)
-    }
 }

@@ -36,6 +36,15 @@ fn a_named_method_keeps_its_stop_and_is_warned() {
 }
 
 #[test]
+fn an_interrupted_probe_leaves_a_warning_and_no_estimate() {
+    let (a, b) = floating_layer(&[20, 50], 1e10);
+    let solve = || solved(with(Method::Cg, Precond::Jacobi), &a, &b).1;
+    let (whole, cut_short) = (solve(), spgrad::interruptible(|| true, solve));
+    assert!(cut_short.matvecs() < whole.matvecs() / 2 && whole.error_estimate().is_some());
+    assert!(cut_short.warning().is_some() && cut_short.error_estimate().is_none());
+}
+
+#[test]
 fn a_wrong_start_that_passes_the_residual_test_is_mended() {
     let (a, b) = floating_layer(&[20, 50], 1e10);
     let (mut x, _) = solved(with(Method::Cg, Precond::Jacobi), &a, &b);

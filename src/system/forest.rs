@@ -1,0 +1,35 @@
+//! Disjoint sets, each rooted at its first member.
+
+pub(super) struct Forest {
+    pub parents: Vec<u32>,
+    pub trees: usize,
+}
+
+impl Forest {
+    pub(super) fn root(&mut self, mut i: usize) -> usize {
+        while self.parents[i] as usize != i {
+            self.parents[i] = self.parents[self.parents[i] as usize];
+            i = self.parents[i] as usize;
+        }
+        i
+    }
+
+    /// Returns whether they were apart.
+    pub(super) fn join(&mut self, i: usize, j: usize) -> bool {
+        let (i, j) = (self.root(i), self.root(j));
+        self.parents[i.max(j)] = i.min(j) as u32;
+        self.trees -= usize::from(i != j);
+        i != j
+    }
+
+    /// The number of each member's tree, and how many there are.
+    pub(super) fn labels(self) -> (Vec<u32>, usize) {
+        let (mut labels, mut next) = (self.parents, 0);
+        for i in 0..labels.len() {
+            let parent = labels[i] as usize;
+            labels[i] = if parent == i { next } else { labels[parent] };
+            next += u32::from(parent == i);
+        }
+        (labels, self.trees)
+    }
+}
