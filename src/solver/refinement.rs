@@ -221,8 +221,8 @@ impl Refinement<'_, '_, '_> {
             }
             failure => failure,
         };
-        let is_sound =
-            matches!(failure, Status::Stagnated | Status::MaxIterations | Status::MaxTime);
+        // A run that was cut short has not met the slow modes, and would understate the error.
+        let is_sound = failure == Status::Stagnated;
         if self.best.known.estimate == Estimate::Unknown && (is_sound || self.is_solved()) {
             self.assess(None, false);
         }

@@ -45,6 +45,14 @@ fn an_interrupted_probe_leaves_a_warning_and_no_estimate() {
 }
 
 #[test]
+fn a_solve_that_is_cut_short_claims_no_accuracy() {
+    let a = poisson(&[100, 100]);
+    let b = times(&a, &plus(&random_vector(10_000, 1), 1.0, &[1.0; 10_000]));
+    let (_, report) = attempt(with(Method::Cg, Precond::Jacobi).max_iter(5), &a, &b);
+    assert_eq!((report.status(), report.error_estimate()), (Status::MaxIterations, None));
+}
+
+#[test]
 fn a_wrong_start_that_passes_the_residual_test_is_mended() {
     let (a, b) = floating_layer(&[20, 50], 1e10);
     let (mut x, _) = solved(with(Method::Cg, Precond::Jacobi), &a, &b);
