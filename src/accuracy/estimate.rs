@@ -86,7 +86,8 @@ impl Estimate {
             Self::AtLeast(_) => "the error in x could not be bounded, and may be large".into(),
             Self::Undefined => {
                 return Some(
-                    "the matrix is singular to working precision, so x is one of many that fit;                      fix enough unknowns, or give the null space"
+                    "the matrix is singular to working precision, so x is one of many that fit; \
+                     fix enough unknowns, or give the null space"
                         .into(),
                 );
             }

@@ -131,7 +131,11 @@ impl Refinement<'_, '_, '_> {
     }
 
     fn is_solved(&self) -> bool {
-        self.evidence(Headway::default(), None).is_solved()
+        // The whole of the evidence can take a pass over b.
+        let Known { residual, settled, .. } = self.best.known;
+        let passes = self.verifier.criterion.is_met(residual.norms);
+        let asked = self.corrector.setup.options.tolerances;
+        Evidence { passes, settled, asked, ..Evidence::default() }.is_solved()
     }
 
     fn step(&mut self, headway: Headway) -> Result<Step, Error> {

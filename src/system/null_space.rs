@@ -121,7 +121,8 @@ pub(super) fn check(a: &dyn LinearOperator, vectors: &[Vec<f64>]) -> Result<(), 
         });
         if image > DEPENDENT * terms {
             return Err(Error::InvalidOption(format!(
-                "the matrix does not annihilate null-space vector {number}; leave it out, or give                  it as a near-null-space vector"
+                "the matrix does not annihilate null-space vector {number}; leave it out, or give \
+                 it as a near-null-space vector"
             )));
         }
     }
