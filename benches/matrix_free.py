@@ -1,4 +1,4 @@
-"""Times `spgrad.solve` on operators without entries, and prints the table of the performance page.
+"""Times `spgrad.solve` on operators without entries, and updates its table in the docs.
 
     python benches/matrix_free.py [--stored layers.mtx]
 
@@ -7,6 +7,7 @@ solved as a function with its pattern and as a matrix.
 """
 
 import argparse
+import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,11 +21,26 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial.distance import cdist
 
+sys.path.insert(0, str(Path(__file__).resolve().parent / "peers"))
+
+from harness import machine, page
+from harness.build import PROJECT
+from harness.tables import table
+
 Array = NDArray[np.float64]
 Matrix: TypeAlias = Any
 # A contender returns x and its iterations.
 Contender = Callable[[], tuple[Array, int]]
 RTOL = 1e-8
+RUNS = 2
+# The Laplacian's contenders differ by less than the noise of a few runs.
+CLOSE_RUNS = 12
+HEADER = ("operator", "spgrad", "iterations", "against", "its iterations", "speed-up")
+METHOD = (
+    "`spgrad.solve` with no options, on SciPy `LinearOperator`s. Set-up and solve to 10⁻⁸, the best"
+    f" of {RUNS} runs in turns, or of {CLOSE_RUNS} for the Laplacian. The kernel has 5,000 points,"
+    " the regression 10,000 samples of 2,000 features, and the Laplacian 400 × 400 points."
+)
 
 
 class Race(NamedTuple):
@@ -33,6 +49,7 @@ class Race(NamedTuple):
     b: Array
     ours: Contender
     rivals: dict[str, Contender]
+    runs: int = RUNS
 
 
 def with_spgrad(a: Matrix, b: Array, precond: str = "auto", pattern: Matrix = None) -> Contender:
@@ -87,7 +104,7 @@ def laplacian() -> Race:
         '`precond="none"`': with_spgrad(a, b, precond="none"),
         "SciPy's `cg`": with_scipy(a, b),
     }
-    return Race("Laplacian", a, b, with_spgrad(a, b), rivals)
+    return Race("Laplacian", a, b, with_spgrad(a, b), rivals, CLOSE_RUNS)
 
 
 def with_pattern(path: Path) -> Race:
@@ -98,33 +115,44 @@ def with_pattern(path: Path) -> Race:
     return Race(f"`{path.stem}` with `pattern`", a, b, ours, {"the stored matrix": stored})
 
 
-def rows(race: Race, runs: int) -> Iterator[str]:
+def rows(race: Race) -> Iterator[list[str]]:
     contenders = {"spgrad": race.ours, **race.rivals}
     seconds, cells = dict.fromkeys(contenders, np.inf), {}
-    for name, contender in list(contenders.items()) * runs:
+    for name, contender in list(contenders.items()) * race.runs:
         start = time.perf_counter()
         x, steps = contender()
         seconds[name] = min(seconds[name], time.perf_counter() - start)
         residual = np.linalg.norm(race.b - race.a @ x) / np.linalg.norm(race.b)
         missed = f", residual {residual:.1e}" if residual > RTOL else ""
-        cells[name] = f"{seconds[name]:.2f} s ({steps:,}{missed})"
+        cells[name] = f"{steps:,}{missed}"
+    ours = [race.name, f"{seconds['spgrad']:.2f} s", cells["spgrad"]]
     for rival in race.rivals:
-        ratio = seconds[rival] / seconds["spgrad"]
-        yield f"| {race.name} | {cells['spgrad']} | {rival} | {cells[rival]} | {ratio:.2f}× |"
+        yield [*ours, rival, cells[rival], f"{seconds[rival] / seconds['spgrad']:.2f}×"]
+        ours = [""] * len(ours)
+
+
+def origin(stored: list[Path]) -> str:
+    flags = "".join(f" --stored FOLDER/{path.name}" for path in stored)
+    return (
+        f"Measured by `python benches/matrix_free.py{flags}` on"
+        f" {machine.describe(machine.confine(None))}, against SciPy {scipy.__version__}."
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--stored", type=Path, action="append", default=[])
-    parser.add_argument("--only", default="", help="a part of the names of the rows to run")
-    parser.add_argument("--runs", type=int, default=2)
+    parser.add_argument(
+        "--only", default="", help="a part of the names of the rows to run; prints only"
+    )
     options = parser.parse_args()
     rng = np.random.default_rng(0)
     races = [*kernel(rng), *ridge(rng), laplacian(), *map(with_pattern, options.stored)]
-    print("| operator | spgrad | against | its time | speed-up |\n| --- | --: | --- | --: | --: |")
-    for race in races:
-        if options.only in race.name:
-            print(*rows(race, options.runs), sep="\n", flush=True)
+    results = table(HEADER, [row for r in races if options.only in r.name for row in rows(r)])
+    print(results)
+    if not options.only:
+        body = f"{results}\n\n{page.wrapped(f'{METHOD} {origin(options.stored)}')}"
+        page.write_details(PROJECT / "docs", "matrix-free", "Without a matrix", body)
 
 
 if __name__ == "__main__":

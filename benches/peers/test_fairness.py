@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from harness import forms, roster
+from harness import forms, loads, roster
 from harness.build import PROJECT
 from harness.machine import Ticks
 from harness.peers import HEAP
@@ -80,6 +80,23 @@ def test_only_a_scattered_matrix_is_renumbered_and_that_is_paid_for(
     form = forms.renumbered(system, lambda *_: (Run(FINISHED, 5), 1.0 * np.argsort(shuffle)))
     assert form
     assert refined(form, solver()).seconds == 16
+
+
+def test_the_loads_are_independent_and_smooth_in_any_numbering(tmp_path: Path) -> None:
+    shuffle = np.random.default_rng(0).permutation(2000)
+    system = system_of(chain(2000, 1)[shuffle][:, shuffle], tmp_path)
+    columns = loads.varied(system)
+    assert np.linalg.matrix_rank(columns) == loads.COLUMNS
+    factors = (columns / system.b[:, None])[np.argsort(shuffle), : 1 + loads.SMOOTH]
+    assert abs(np.diff(factors, axis=0)).max() < 0.01
+
+
+def test_one_wrong_column_fails_them_all_however_small_it_is(tmp_path: Path) -> None:
+    system = system_of(chain(30, 1), tmp_path)
+    b = np.outer(system.b, [1, 1e-12])
+    x = spsolve(system.a, b)
+    assert system.is_solved_by(x, b)
+    assert not system.is_solved_by(x * [1, 1.001], b)
 
 
 def test_followers_start_only_behind_a_leader_that_is_near() -> None:

@@ -1,10 +1,16 @@
 """The benchmark's bookkeeping, on solvers whose times are given."""
 
 import pytest
+from harness import page
+from harness.build import PROJECT
 from harness.page import with_block
 from harness.process import BenchmarkError
 from harness.race import CUT_OFF, FINISHED, Contender, Run, contest, winner
-from harness.tables import Ratio, Target, speed_cell
+from harness.sections import SECTIONS
+from harness.sections.block_solve import without_setup
+from harness.sections.loads import share
+from harness.summary import Measure, with_rows
+from harness.tables import Ratio, speed_cell
 
 
 def taking(name: str, seconds: float) -> Contender:
@@ -37,17 +43,50 @@ def test_a_run_cut_off_gives_a_bound() -> None:
     assert speed_cell(Ratio.of(Run(FINISHED, 2), Run(CUT_OFF, 4))) == "< 0.50× **loss**"
 
 
-def test_a_failure_misses_the_target_however_good_the_rest() -> None:
+def test_a_failure_spoils_the_mean_however_good_the_rest() -> None:
     ratios = {"easy": Ratio.exactly(100), "hard": Ratio.of(Run(FINISHED, 1), Run("stagnated"))}
-    row = Target("speed", ratios, 2, 1).row()
-    assert row[1:] == ["no result", "≥ 2×: **missed**", "no result (hard)", "≥ 1×: **missed**"]
+    assert Measure("speed", ratios).cells() == ["no result", "no result (hard)", "1 of 2: hard"]
+
+
+def test_a_cost_is_worst_where_it_is_highest_and_names_what_it_leaves_out() -> None:
+    ratios = {"low": Ratio.exactly(0.5), "high": Ratio.exactly(8)}
+    cells = Measure("growth", ratios, is_cost=True, left_out=["huge"]).cells()
+    assert cells == ["2.00× (unfinished: huge)", "8.00× (high)"]
+
+
+def test_a_section_replaces_only_its_own_rows_of_the_summary() -> None:
+    def updated(text: str, title: str, *values: float) -> str:
+        measures = [Measure("m", {"a": Ratio.exactly(v)}, is_cost=v > 5) for v in values]
+        return with_rows(text, title, measures, ["Loads", "Loads again"])
+
+    fresh = updated(updated("# Page", "Loads", 3), "Loads again", 2, 7)
+    assert [fresh.count(f"{value}.00× (a)") for value in (3, 2, 7)] == [1, 1, 1]
+    stale = updated(updated("# Page", "Loads again", 2, 7), "Loads", 1, 4, 9)
+    assert updated(stale, "Loads", 3) == fresh
+
+
+@pytest.mark.parametrize("name", SECTIONS)
+def test_each_section_stands_under_the_heading_that_its_rows_link_to(name: str) -> None:
+    details = page.read(PROJECT / "docs" / page.DETAILS)
+    assert f"## {SECTIONS[name].title}\n\n{page.markers(name)[0]}" in details
+
+
+def test_a_column_bears_its_share_of_the_call() -> None:
+    many, one = Run(FINISHED, 16, {"solve_seconds": 8}), Run(FINISHED, 2, {"solve_seconds": 0.5})
+    assert (str(share(many, one)), str(share(many, one, "solve_seconds"))) == ("0.25×", "0.50×")
+
+
+def test_a_factorisation_that_is_cut_off_says_nothing_of_the_solve() -> None:
+    solved = Contender("solved", lambda _: Run(FINISHED, 9, {"solve_seconds": 1}))
+    ours, theirs = (without_setup(each).best(60) for each in (solved, taking("slow", 100)))
+    assert (ours.seconds, str(Ratio.of(theirs, ours))) == (1, "no result")
 
 
 def test_only_the_named_block_is_rewritten() -> None:
-    def page(body: str) -> str:
+    def text(body: str) -> str:
         first = with_block("# Page\n\nProse.\n", "a", "A", body) + "\nMore prose.\n"
         return with_block(first, "b", "B", "other")
 
-    assert with_block(page("old"), "a", "A", "new") == page("new")
+    assert with_block(text("old"), "a", "A", "new") == text("new")
     with pytest.raises(BenchmarkError):
         with_block("<!-- benchmark:a -->\nProse.", "a", "A", "new")

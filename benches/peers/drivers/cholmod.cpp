@@ -1,8 +1,23 @@
 // CHOLMOD with its own choice of ordering and of supernodes, on MKL's BLAS and LAPACK.
+#include <omp.h>
 #include <suitesparse/cholmod.h>
 
 #include "driver.h"
 #include "mkl_setup.h"
+
+// Solves for the loads from `first` up to `end`, straight into the job's x.
+static void solve(Job &job, cholmod_factor *factor, size_t first, size_t end) {
+    const size_t n = job.n, count = end - first;
+    auto view = [&](std::vector<double> &all) {
+        return cholmod_dense{n, count, n * count, n, &all[n * first], nullptr, CHOLMOD_REAL,
+                             CHOLMOD_DOUBLE};
+    };
+    cholmod_dense b = view(job.b), x = view(job.x), *answer = &x, *y = nullptr, *e = nullptr;
+    cholmod_common common;
+    cholmod_start(&common);
+    if (!cholmod_solve2(CHOLMOD_A, factor, &b, nullptr, &answer, nullptr, &y, &e, &common))
+        fail("CHOLMOD status " + std::to_string(common.status));
+}
 
 int main(int argc, char **argv) {
     Job job(argc, argv);
@@ -10,6 +25,14 @@ int main(int argc, char **argv) {
     cholmod_common common;
     cholmod_start(&common);
     common.print = 0;
+    // With many loads only the solve is timed, so METIS is always worth a try beside AMD.
+    if (job.loads > 1) common.nmethods = 3;
+    // The factor is converted, which spares the solve a BLAS call for each small supernode.
+    const bool simplicial = job.method == "cholesky-simplicial";
+    if (simplicial) {
+        common.final_asis = common.final_super = false;
+        common.final_resymbol = true;
+    }
 
     cholmod_sparse a{};
     a.nrow = a.ncol = n;
@@ -22,7 +45,6 @@ int main(int argc, char **argv) {
     a.xtype = CHOLMOD_REAL;
     a.sorted = a.packed = true;
     cholmod_sparse *upper = cholmod_copy(&a, 1, 1, &common);
-    cholmod_dense b{n, 1, n, n, job.b.data(), nullptr, CHOLMOD_REAL, CHOLMOD_DOUBLE};
     warm_up_mkl();
 
     job.begin_setup();
@@ -30,9 +52,14 @@ int main(int argc, char **argv) {
     if (!factor || !cholmod_factorize(upper, factor, &common) || factor->minor < n)
         fail("CHOLMOD status " + std::to_string(common.status));
     job.begin_solve();
-    cholmod_dense *x = cholmod_solve(CHOLMOD_A, factor, &b, &common);
+    if (simplicial || job.method == "cholesky-split") {
+        const int parts = std::min(omp_get_max_threads(), job.loads);
+#pragma omp parallel for
+        for (int k = 0; k < parts; k++)
+            solve(job, factor, k * job.loads / parts, (k + 1) * job.loads / parts);
+    } else {
+        solve(job, factor, 0, job.loads);
+    }
     job.end_solve();
-    if (!x) fail("CHOLMOD status " + std::to_string(common.status));
-    job.x.assign(static_cast<double *>(x->x), static_cast<double *>(x->x) + n);
     job.report(0);
 }

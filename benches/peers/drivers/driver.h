@@ -1,11 +1,12 @@
 // The protocol that every peer's driver speaks:
 //
-//     driver METHOD SYSTEM X RTOL MAX_ITER SECONDS
+//     driver METHOD SYSTEM X RTOL MAX_ITER SECONDS [LOADS]
 //
 // SYSTEM holds int64 n, nnz and the unknowns of a node, double b[n] and values[nnz], then int32
 // starts[n + 1] and columns[nnz]: both triangles, as sorted CSR. The driver solves from x = 0,
 // writes the raw doubles of x to X and prints its times as JSON. After SECONDS on the clock it
-// exits with OUT_OF_TIME.
+// exits with OUT_OF_TIME. LOADS, for Pardiso and CHOLMOD, holds the raw doubles of several
+// right-hand sides in place of b, one after the other; so then does X.
 // Loading libraries, starting threads and building the peer's own matrix type are off the clock.
 #pragma once
 
@@ -17,6 +18,7 @@
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
+#include <filesystem>
 #include <fstream>
 #include <string>
 #include <vector>
@@ -50,12 +52,12 @@ class Job {
   public:
     std::string method;
     double rtol;
-    int n, block, max_iter;
+    int n, block, max_iter, loads = 1;
     Csr a;
     std::vector<double> b, x;
 
     Job(int argc, char **argv) {
-        if (argc < 7) fail("usage: driver METHOD SYSTEM X RTOL MAX_ITER SECONDS");
+        if (argc < 7) fail("usage: driver METHOD SYSTEM X RTOL MAX_ITER SECONDS [LOADS]");
         method = argv[1];
         answer = argv[3];
         rtol = std::stod(argv[4]);
@@ -70,7 +72,12 @@ class Job {
         a.values = read<double>(file, sizes[1]);
         a.starts = read<int>(file, n + 1);
         a.columns = read<int>(file, sizes[1]);
-        x.assign(n, 0.0);
+        if (argc > 7) {
+            loads = int(std::filesystem::file_size(argv[7]) / sizeof(double) / n);
+            std::ifstream columns(argv[7], std::ios::binary);
+            b = read<double>(columns, size_t(n) * loads);
+        }
+        x.assign(b.size(), 0.0);
     }
 
     void begin_setup() {
@@ -88,7 +95,7 @@ class Job {
 
     void report(int iterations) const {
         std::ofstream file(answer, std::ios::binary);
-        file.write(reinterpret_cast<const char *>(x.data()), n * sizeof(double));
+        file.write(reinterpret_cast<const char *>(x.data()), x.size() * sizeof(double));
         if (!file.flush()) fail("cannot write " + answer);
         std::printf("{\"setup_seconds\": %.9f, \"solve_seconds\": %.9f, \"iterations\": %d}\n",
                     set_up - started, solved - set_up, iterations);

@@ -59,10 +59,12 @@ static void factor_and_solve(Job &job, const Csr &upper) {
     pardisoinit(handle, &positive_definite, settings);
     settings[1] = 3;  // nested dissection on all threads
     settings[7] = 0;  // no refinement: the first answer meets the tolerance
+    // Several right-hand sides are shared out among the threads, unless the factor is.
+    if (job.method == "pardiso-tree") settings[24] = 2;
     settings[34] = 1; // indices start at zero
     auto run = [&](MKL_INT phases) {
         pardiso(handle, &one, &one, &positive_definite, &phases, &job.n, upper.values.data(),
-                upper.starts.data(), upper.columns.data(), nullptr, &one, settings, &silent,
+                upper.starts.data(), upper.columns.data(), nullptr, &job.loads, settings, &silent,
                 job.b.data(), job.x.data(), &error);
         if (error) fail("Pardiso error " + std::to_string(error));
     };
@@ -82,7 +84,7 @@ int main(int argc, char **argv) {
         iterations = jacobi_cg(job, job.a, SPARSE_MATRIX_TYPE_GENERAL);
     else if (job.method == "symmetric-cg")
         iterations = jacobi_cg(job, job.a, SPARSE_MATRIX_TYPE_SYMMETRIC);
-    else if (job.method == "pardiso")
+    else if (job.method == "pardiso" || job.method == "pardiso-tree")
         factor_and_solve(job, job.a);
     else
         fail("unknown method " + job.method);

@@ -2,12 +2,11 @@
 
 import signal
 import sys
-import textwrap
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import build, machine, page, systems
+from . import build, machine, page, summary, systems
 from .machine import Ticks
 from .options import parse
 from .ours import Spgrad
@@ -19,7 +18,7 @@ from .sections.base import Bench, Section
 from .sections.iteration import Iteration, per_iteration
 from .sections.solve import Solve, against_peers
 from .systems import System
-from .tables import time_cell, verdicts
+from .tables import time_cell
 
 Sections = dict[str, Section]
 
@@ -41,9 +40,10 @@ def prepare(options: Namespace) -> tuple[Bench, Sections]:
         large=options.large,
         field=options.field,
         factored=options.factored,
+        loaded=options.loaded,
         grids=options.grids,
         rules=options.rules,
-        scaled=systems.find([options.scaled] if options.scaled else []),
+        scaled=systems.find(options.scaled),
     )
     return bench, {name: kind(bench) for name, kind in kinds.items()}
 
@@ -86,18 +86,18 @@ def block(name: str, section: Section, picture: str) -> str:
         f" {machine.describe(section.bench.cores)}{f', against {versions}' if versions else ''}."
         f" {theft(section.ticks)}"
     )
-    method = textwrap.fill(f"{section.method()} {origin}", 100, break_on_hyphens=False)
-    return paragraphs([verdicts(section.targets()), picture, section.details(), method])
+    return paragraphs([picture, section.details(), page.wrapped(f"{section.method()} {origin}")])
 
 
-def publish(sections: Sections, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    text = page.read(path)
+def publish(sections: Sections, docs: Path) -> None:
+    docs.mkdir(parents=True, exist_ok=True)
+    text = page.read(docs / page.SUMMARY)
+    titles = [kind.title for kind in SECTIONS.values()]
     for name, section in sections.items():
-        body = block(name, section, section.draw(path.parent))
-        text = page.with_block(text, name, section.title, body)
-    path.write_text(text, encoding="utf-8")
-    note(f"updated {', '.join(sections)} in {path}")
+        page.write_details(docs, name, section.title, block(name, section, section.draw(docs)))
+        text = summary.with_rows(text, section.title, section.measures(), titles)
+    (docs / page.SUMMARY).write_text(text, encoding="utf-8")
+    note(f"updated {', '.join(sections)} in {docs / page.SUMMARY} and {page.DETAILS}")
 
 
 def main(options: Namespace) -> int:
@@ -121,13 +121,13 @@ def main(options: Namespace) -> int:
     if not measured:
         raise BenchmarkError("no section covers these matrices; see --help")
     print(paragraphs(f"## {each.title}\n\n{each.details()}" for each in measured.values()))
-    targets = [target for section in measured.values() for target in section.targets()]
-    print(f"\n## Targets\n\n{verdicts(targets)}")
+    measures = [each for section in measured.values() for each in section.measures()]
+    print(f"\n## Geometric mean, worst case and losses\n\n{summary.plain(measures)}")
     print(f"\n{theft(sum((each.ticks for each in measured.values()), Ticks()))}")
     if options.quick:
         print("\n† is a cached time from an earlier run.")
     elif not options.only:
-        publish(measured, options.page)
+        publish(measured, options.docs)
     if wrong:
         note(f"spgrad reported convergence with too large a residual on {', '.join(wrong)}")
     return 1 if wrong else 0

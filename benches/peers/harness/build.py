@@ -88,7 +88,7 @@ def compiler_and_flags(name: str, work: Path) -> tuple[str, list[str]]:
         case "mkl":
             return "g++", ["-fopenmp", *mkl_flags()]
         case "cholmod":
-            return "g++", [*mkl_flags(), "-lcholmod"]
+            return "g++", ["-fopenmp", *mkl_flags(), "-lcholmod"]
         case "eigen":
             return "g++", ["-fopenmp", "-I/usr/include/eigen3"]
         case "petsc":

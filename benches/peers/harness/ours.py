@@ -1,13 +1,26 @@
 """Runs of the spgrad command on one system, verified like the peers'."""
 
 import json
+import signal
 from pathlib import Path
 from time import perf_counter
 from zlib import crc32
 
+import numpy as np
+
 from .process import capture, note
 from .race import CUT_OFF, FINISHED, Contender, Run
 from .systems import System, read_vector
+
+OUT_OF_MEMORY = "out of memory"
+# How the reader and the set-up say that memory is short.
+REFUSALS = ("out of memory", "more than can be had")
+# The kernel ends a process that takes too much; GNU time passes that on as a shell would.
+KILLED = (-signal.SIGKILL, 128 + signal.SIGKILL)
+
+
+def choice(run: Run) -> str:
+    return " ".join(run.report.get(key, "") for key in ("method", "preconditioner")).strip()
 
 
 class Spgrad:
@@ -29,16 +42,21 @@ class Spgrad:
         iterations: int | None = None,
         weigh: bool = False,
         precision: str | None = None,
+        rhs: Path | None = None,
     ) -> Contender:
-        """With `iterations`, only the loop is timed; `weigh` adds `peak_bytes` to the report."""
+        """With `iterations`, only the loop is timed; `weigh` adds `peak_bytes` to the report.
+
+        `rhs` is a .npy file of columns to take the place of the system's b.
+        """
         flags = {"--method": method, "--precond": precond, "--threads": threads}
         flags["--precision"] = precision
         options = [str(word) for pair in flags.items() if pair[1] for word in pair]
         name = " ".join(filter(None, (method, precond, precision))) or "auto"
         name += f" on {threads}" if threads else ""
+        name += f" for {rhs}" if rhs else ""
         return self.contenders.setdefault(
             (name, iterations, weigh),
-            Contender(name, lambda cap: self._solve(options, iterations, weigh, cap)),
+            Contender(name, lambda cap: self._solve(options, iterations, weigh, cap, rhs)),
         )
 
     def reader(self) -> Contender:
@@ -48,11 +66,27 @@ class Spgrad:
 
         return Contender("spgrad", launch)
 
-    def _solve(self, options: list[str], iterations: int | None, weigh: bool, cap: float) -> Run:
+    def _solve(
+        self,
+        options: list[str],
+        iterations: int | None,
+        weigh: bool,
+        cap: float,
+        rhs: Path | None = None,
+    ) -> Run:
         system = self.system
-        answer, peak = system.folder / "x.mtx", system.folder / "peak"
+        answer, peak = (
+            rhs.with_name("x.npy") if rhs else system.folder / "x.mtx",
+            system.folder / "peak",
+        )
         answer.unlink(missing_ok=True)
-        command: list[str | Path] = [self.program, "solve", system.matrix, "--rhs", system.rhs]
+        command: list[str | Path] = [
+            self.program,
+            "solve",
+            system.matrix,
+            "--rhs",
+            rhs or system.rhs,
+        ]
         command += ["-o", answer, "--json", *options]
         if "--method" in options:
             command += ["--max-iter", str(iterations or 10**9), "--max-time", str(cap)]
@@ -61,21 +95,24 @@ class Spgrad:
             command = ["time", "--format=%M", "--output", peak, *command]
         start = perf_counter()
         result = capture(command, {}, timeout=cap + self.file_seconds)
+        wall = perf_counter() - start
         if result is None:
             return Run(CUT_OFF, cap)
         if result.returncode not in (0, 1) or not result.stdout:
             note(f"  spgrad {' '.join(options)} failed on {system.name}: {result.stderr.strip()}")
-            return Run("failed")
+            is_refused = any(words in result.stderr for words in REFUSALS)
+            return Run(OUT_OF_MEMORY if is_refused or result.returncode in KILLED else "failed")
 
         report = json.loads(result.stdout)
         seconds = report["setup_seconds"] + report["solve_seconds"]
-        self.file_seconds = 0.25 + 2 * (perf_counter() - start - seconds)
+        self.file_seconds = 0.25 + 2 * (wall - seconds)
+        report["wall_seconds"] = wall - report["read_seconds"]
         if weigh:
             report["peak_bytes"] = 1024 * int(peak.read_text().split()[-1])
         if report["status"] == "converged":
-            x = read_vector(answer)
+            x, b = (np.load(answer), np.load(rhs)) if rhs else (read_vector(answer), None)
             report["bits"] = crc32(x.tobytes())
-            if not system.is_solved_by(x):
+            if not system.is_solved_by(x, b):
                 self.answered_wrongly = True
                 return Run("WRONG ANSWER")
         elif report["status"] == "max_time":

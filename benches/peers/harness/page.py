@@ -1,21 +1,47 @@
-"""Replacing the generated blocks of the performance page, and nothing else in it."""
+"""Replacing the generated blocks of the docs, and nothing else in them."""
 
+import textwrap
 from pathlib import Path
 
 from .process import BenchmarkError
 
+SUMMARY, DETAILS = "performance.md", "benchmarks.md"
+
+
+def markers(name: str) -> tuple[str, str]:
+    return f"<!-- benchmark:{name} -->", f"<!-- /benchmark:{name} -->"
+
+
+def block(text: str, name: str) -> str:
+    opening, closing = markers(name)
+    return text.partition(opening)[2].partition(closing)[0].strip()
+
 
 def with_block(text: str, name: str, title: str, body: str) -> str:
     """The text with `body` between the markers of `name`; missing ones are appended."""
-    opening, closing = f"<!-- benchmark:{name} -->", f"<!-- /benchmark:{name} -->"
-    block = f"{opening}\n\n{body}\n\n{closing}"
+    opening, closing = markers(name)
+    marked = f"{opening}\n\n{body}\n\n{closing}"
     if opening not in text and closing not in text:
-        return f"{text.rstrip()}\n\n## {title}\n\n{block}\n"
+        return f"{text.rstrip()}\n\n## {title}\n\n{marked}\n"
     start, end = text.find(opening), text.find(closing)
     if text.count(opening) != 1 or text.count(closing) != 1 or end < start:
         raise BenchmarkError(f"the page needs exactly one {opening}, followed by one {closing}")
-    return text[:start] + block + text[end + len(closing) :]
+    return text[:start] + marked + text[end + len(closing) :]
+
+
+def link(title: str) -> str:
+    """To the details under a heading of words and hyphens."""
+    return f"{DETAILS}#{title.lower().replace(' ', '-')}"
+
+
+def wrapped(prose: str) -> str:
+    return textwrap.fill(prose, 100, break_on_hyphens=False)
 
 
 def read(page: Path) -> str:
-    return page.read_text(encoding="utf-8") if page.exists() else "# Performance\n"
+    return page.read_text(encoding="utf-8") if page.exists() else f"# {page.stem.capitalize()}\n"
+
+
+def write_details(docs: Path, name: str, title: str, body: str) -> None:
+    page = docs / DETAILS
+    page.write_text(with_block(read(page), name, title, body), encoding="utf-8")

@@ -20,6 +20,8 @@ OUT_OF_TIME = 124
 UNLIMITED_ITERATIONS = 10**9
 # Starting, reading and writing are off the clock, and never take this long.
 HUNG_SECONDS = 60
+# A substitution that is not refined may miss the stop test, but one beyond this is wrong.
+UNREFINED_RTOL = 1e-6
 
 # The settings of src/bin/spgrad/heap.rs, for a program in any language. The last asks for huge
 # pages, as spgrad does for its heap and its large arrays; it needs glibc 2.35.
@@ -61,6 +63,21 @@ class Peers:
         renumbered = self._renumbered(system) if peer.renumbered else None
         form = renumbered or (forms.grounded if peer.direct else forms.given)(system)
         return Contender(peer.label, lambda cap: self._solve(peer, form, iterations, cap))
+
+    def block_solver(self, peer: Peer, system: System, rhs: Path) -> Contender:
+        """A direct solver on all the columns of a .npy file."""
+        raw = rhs.with_suffix(".bin")
+        if not raw.exists():
+            np.load(rhs).T.tofile(raw)
+
+        def launch(cap: float) -> Run:
+            run, x = self._launch(peer, None, cap, system.binary, RTOL, raw)
+            if not run.finished:
+                return run
+            residual = system.residual(x.reshape(-1, system.n).T, np.load(rhs))
+            return run if residual <= UNREFINED_RTOL else Run(f"residual {residual:.0e}")
+
+        return Contender(peer.label, launch)
 
     def remember(self, system: System, topic: str, theirs: dict[str, Run]) -> None:
         saved = {name: asdict(run) for name, run in theirs.items()}
@@ -117,13 +134,20 @@ class Peers:
         return Run(FINISHED, run.report["solve_seconds"], run.report)
 
     def _launch(
-        self, peer: Peer, iterations: int | None, cap: float, binary: Path, rtol: float
+        self,
+        peer: Peer,
+        iterations: int | None,
+        cap: float,
+        binary: Path,
+        rtol: float,
+        loads: Path | None = None,
     ) -> tuple[Run, Vector]:
         """One process of a driver, and its x as yet unchecked."""
-        answer = binary.with_name("x.bin")
+        answer = (loads or binary).with_name("x.bin")
         answer.unlink(missing_ok=True)
         command = [*self.commands[peer.driver], peer.method, binary, answer]
         command += map(str, (rtol, iterations or UNLIMITED_ITERATIONS, cap))
+        command += [loads] if loads else []
         if peer.driver == "petsc":
             options = [word for pair in MPI_OPTIONS.items() for word in ("--mca", *pair)]
             ranks = ["-n", str(self.cores), "--bind-to", "none", "--allow-run-as-root"]

@@ -11,8 +11,8 @@ WIN, LOSS = "#2166ac", "#d6604d"
 ROW_INCHES = 0.26
 
 
-def speed_ups(groups: dict[str, dict[str, Ratio]], captions: dict[str, str], path: Path) -> None:
-    """A bar for each matrix, from 1 to its ratio on a logarithmic axis."""
+def speed_ups(groups: dict[str, dict[str, Ratio]], peers: dict[str, str], path: Path) -> None:
+    """A bar for each matrix, from 1 to its ratio on a logarithmic axis, and its best peer."""
     groups = {title: ratios for title, ratios in groups.items() if ratios}
     heights = [len(ratios) for ratios in groups.values()]
     figure = Figure((9, 1 + ROW_INCHES * (sum(heights) + len(groups))), layout="constrained")
@@ -39,7 +39,7 @@ def speed_ups(groups: dict[str, dict[str, Ratio]], captions: dict[str, str], pat
         panel.axvline(1, color="black", linewidth=0.8)
         panel.spines[["top", "left", "right"]].set_visible(False)
         margin = panel.secondary_yaxis("right")
-        margin.set_yticks(range(len(names)), [captions[name] for name in names])
+        margin.set_yticks(range(len(names)), [peers[name] for name in names])
         margin.tick_params(length=0, labelcolor="#555555", labelsize="small")
         margin.spines["right"].set_visible(False)
 

@@ -41,6 +41,14 @@ EIGEN_CG = Peer("Eigen CG", "eigen", "cg", behind=LEADING_CG)
 APPROX_CHOL = Peer("approx-chol", "faer", "ac", scout=True, scalar=True)
 PARDISO = Peer("Pardiso", "mkl", "pardiso", scout=True, direct=True)
 CHOLMOD = Peer("CHOLMOD", "cholmod", "cholesky", direct=True)
+# Which way suits many right-hand sides depends on the size of the supernodes.
+BLOCK_SOLVERS = (
+    PARDISO,
+    replace(PARDISO, name="Pardiso tree", method="pardiso-tree"),
+    CHOLMOD,
+    replace(CHOLMOD, name="CHOLMOD split", method="cholesky-split"),
+    replace(CHOLMOD, name="CHOLMOD simplicial", method="cholesky-simplicial"),
+)
 
 JACOBI_CG = (*LEADING_CG, Peer("MKL sym. CG", "mkl", "symmetric-cg", behind=LEADING_CG), EIGEN_CG)
 # They start in this order, so those that most often win come first.

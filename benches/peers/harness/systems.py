@@ -96,11 +96,13 @@ class System:
     def csr_bytes(self) -> int:
         return 12 * self.nnz + 8 * self.n
 
-    def residual(self, x: Vector) -> float:
-        """‖b − Ax‖ / ‖b‖."""
+    def residual(self, x: Vector, b: Vector | None = None) -> float:
+        """‖b − Ax‖ / ‖b‖, for the system's own b or the worst column of another."""
+        b = self.b if b is None else b
         with np.errstate(all="ignore"):
-            return float(np.linalg.norm(self.b - self.a @ x) / np.linalg.norm(self.b))
+            r = b - self.a @ x.reshape(b.shape)
+            return float(np.max(np.linalg.norm(r, axis=0) / np.linalg.norm(b, axis=0)))
 
-    def is_solved_by(self, x: Vector) -> bool:
+    def is_solved_by(self, x: Vector, b: Vector | None = None) -> bool:
         """The stop test, which is the same for spgrad and its peers."""
-        return self.residual(x) <= ROUNDING_ALLOWANCE * RTOL
+        return self.residual(x, b) <= ROUNDING_ALLOWANCE * RTOL

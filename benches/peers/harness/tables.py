@@ -1,4 +1,4 @@
-"""Times, ratios and targets as Markdown. A loss is always marked."""
+"""Times and ratios as Markdown. A loss is always marked."""
 
 import math
 from collections.abc import Sequence
@@ -82,39 +82,3 @@ def mean(ratios: Sequence[Ratio]) -> Ratio:
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     rule = ["---", *["--:"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
-
-
-@dataclass(frozen=True)
-class Target:
-    """A bar for the ratios of several matrices: a floor, or with `at_most` a ceiling."""
-
-    measure: str
-    ratios: dict[str, Ratio]
-    for_mean: float | None = None
-    for_worst: float | None = None
-    at_most: bool = False
-
-    def row(self) -> list[str]:
-        def badness(name: str) -> float:
-            return self.ratios[name].high if self.at_most else -self.ratios[name].low
-
-        worst = max(self.ratios, key=badness)
-        average = mean(list(self.ratios.values()))
-        return [
-            self.measure,
-            str(average),
-            self._verdict(average, self.for_mean),
-            f"{self.ratios[worst]} ({worst})",
-            self._verdict(self.ratios[worst], self.for_worst),
-        ]
-
-    def _verdict(self, ratio: Ratio, bar: float | None) -> str:
-        if bar is None:
-            return ""
-        met = ratio.high <= bar if self.at_most else ratio.low >= bar
-        return f"{'≤' if self.at_most else '≥'} {bar:g}×: {'met' if met else '**missed**'}"
-
-
-def verdicts(targets: Sequence[Target]) -> str:
-    header = ["measure", "geometric mean", "target", "worst case", "target"]
-    return table(header, [target.row() for target in targets if target.ratios])

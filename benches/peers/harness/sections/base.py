@@ -9,8 +9,9 @@ from typing import ClassVar
 from ..machine import Ticks
 from ..ours import Spgrad
 from ..peers import Peers
+from ..summary import Measure
 from ..systems import System
-from ..tables import Ratio, Target, table
+from ..tables import Ratio, table
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Bench:
     large: list[str]
     field: list[str]
     factored: list[str]
+    loaded: list[str]
     grids: list[str]
     rules: list[str]
     scaled: dict[str, Path]
@@ -52,7 +54,8 @@ class Section(ABC):
         """The cells of the system's row, after its name. Also fills `ratios`."""
 
     @abstractmethod
-    def targets(self) -> list[Target]: ...
+    def measures(self) -> list[Measure]:
+        """Its rows in the summary."""
 
     @abstractmethod
     def method(self) -> str:

@@ -3,8 +3,9 @@
 from ..ours import Spgrad
 from ..race import contest, in_turns, winner
 from ..roster import CHOLMOD, PARDISO
+from ..summary import Measure
 from ..systems import System
-from ..tables import Ratio, Target, speed_cell, stolen_cell, time_cell
+from ..tables import Ratio, speed_cell, stolen_cell, time_cell
 from .base import Section
 
 RIVALS = (PARDISO, CHOLMOD)
@@ -13,7 +14,7 @@ RIVALS = (PARDISO, CHOLMOD)
 class Cholesky(Section):
     title = "Forced Cholesky"
     drivers = tuple(peer.driver for peer in RIVALS)
-    header = ("n", "spgrad", *(peer.name for peer in RIVALS), "speed-up", "stolen")
+    header = ("spgrad", *(peer.name for peer in RIVALS), "speed-up", "stolen")
 
     def covers(self, system: System) -> bool:
         return system.name in self.bench.factored
@@ -30,10 +31,10 @@ class Cholesky(Section):
         _, best = winner(results)
         ratio = self.ratios["all"][system.name] = Ratio.of(best, ours)
         times = map(time_cell, (ours, *(results[peer.name] for peer in RIVALS)))
-        return [f"{system.n:,}", *times, speed_cell(ratio), stolen_cell(ours, best)]
+        return [*times, speed_cell(ratio), stolen_cell(ours, best)]
 
-    def targets(self) -> list[Target]:
-        return [Target("forced Cholesky, against Pardiso and CHOLMOD", self.ratios["all"], 1.25, 1)]
+    def measures(self) -> list[Measure]:
+        return [Measure("forced Cholesky, against Pardiso and CHOLMOD", self.ratios["all"])]
 
     def method(self) -> str:
         return (

@@ -2,18 +2,18 @@
 
 from ..ours import Spgrad
 from ..race import Run, contest, in_turns, winner
+from ..summary import Measure
 from ..systems import System
-from ..tables import Ratio, Target, time_cell
+from ..tables import Ratio, time_cell
 from .base import Bench, Section
 
 REPEATS = 4
-# With the targets for the mean and for the worst case.
-COMPARISONS: dict[str, tuple[float | None, float | None]] = {
-    "best rule against CG": (1.25, 1),
-    "best rule in mixed precision against CG": (1.6, 1.2),
-    "CG in mixed precision against CG": (None, None),
-    "best rule against CG, both in mixed precision": (None, None),
-}
+COMPARISONS = (
+    "best gradient rule against CG",
+    "best rule in mixed precision against CG",
+    "CG in mixed precision against CG",
+    "best rule against CG, both in mixed precision",
+)
 
 
 def time_and_steps(run: Run) -> str:
@@ -48,8 +48,8 @@ class Gradient(Section):
             self.ratios[title][system.name] = Ratio.of(results[baseline.name], best)
         return [time_and_steps(results[each.name]) for each in (cg, *others)]
 
-    def targets(self) -> list[Target]:
-        return [Target(title, self.ratios[title], *aims) for title, aims in COMPARISONS.items()]
+    def measures(self) -> list[Measure]:
+        return [Measure(title, self.ratios[title]) for title in COMPARISONS]
 
     def method(self) -> str:
         return (

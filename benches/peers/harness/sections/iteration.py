@@ -7,8 +7,9 @@ from .. import roster
 from ..ours import Spgrad
 from ..race import Contender, Run, in_turns, winner
 from ..roster import RENUMBERED
+from ..summary import Measure
 from ..systems import System
-from ..tables import Ratio, Target, duration, peer_cell, speed_cell, time_cell
+from ..tables import Ratio, duration, peer_cell, speed_cell, time_cell
 from .base import Bench, Section
 
 ITERATIONS = 150
@@ -68,11 +69,11 @@ class Iteration(Section):
         cells += [peer_cell(peer, results) for peer in roster.JACOBI_CG]
         return [*cells, setup_cell(fastest), *map(speed_cell, ratios.values())]
 
-    def targets(self) -> list[Target]:
+    def measures(self) -> list[Measure]:
         return [
-            Target("one iteration, against the fastest peer", self.ratios["fastest"], 2.5, 1.1),
-            Target(f"{ITERATIONS} iterations and their set-up", self.ratios["with set-up"]),
-            Target("one iteration, against Eigen", self.ratios["eigen"]),
+            Measure("one iteration, against the fastest peer", self.ratios["fastest"]),
+            Measure(f"{ITERATIONS} iterations and their set-up", self.ratios["with set-up"]),
+            Measure("one iteration, against Eigen", self.ratios["eigen"]),
         ]
 
     def method(self) -> str:

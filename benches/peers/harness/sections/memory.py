@@ -1,8 +1,9 @@
 """Peak memory as a multiple of the matrix's size in CSR."""
 
 from ..ours import Spgrad
+from ..summary import Measure
 from ..systems import System
-from ..tables import UNKNOWN, Ratio, Target, figure
+from ..tables import UNKNOWN, Ratio, figure
 from .base import Section
 
 # The loop allocates nothing, so a few iterations reach the peak.
@@ -34,11 +35,10 @@ class Memory(Section):
         self.ratios["auto"][system.name] = ratio
         return [*cells, ratio]
 
-    def targets(self) -> list[Target]:
+    def measures(self) -> list[Measure]:
         return [
-            Target("peak memory over CSR, Jacobi", self.ratios["jacobi"], None, 3, at_most=True),
-            Target("peak memory over CSR, AMG", self.ratios["amg"], None, 6, at_most=True),
-            Target("peak memory over CSR, no flags", self.ratios["auto"], None, 6, at_most=True),
+            Measure(f"peak memory over CSR, {label}", self.ratios[kind], is_cost=True)
+            for kind, label in (("jacobi", "Jacobi"), ("amg", "AMG"), ("auto", "no flags"))
         ]
 
     def method(self) -> str:

@@ -2,8 +2,9 @@
 
 from ..ours import Spgrad
 from ..race import in_turns
+from ..summary import Measure
 from ..systems import System
-from ..tables import Ratio, Target, figure, speed_cell, time_cell
+from ..tables import Ratio, figure, speed_cell, time_cell
 from .base import Section
 
 REPEATS = 2
@@ -21,8 +22,8 @@ class Read(Section):
         size = f"{figure(system.matrix.stat().st_size / 1e6)} MB"
         return [size, time_cell(ours), time_cell(scipy), speed_cell(ratio)]
 
-    def targets(self) -> list[Target]:
-        return [Target("file to CSR, against SciPy", self.ratios["read"], 1.5, 1)]
+    def measures(self) -> list[Measure]:
+        return [Measure("file to CSR, against SciPy", self.ratios["read"])]
 
     def method(self) -> str:
         return f"Against `scipy.io.mmread(file).tocsr()`; the best of {REPEATS} runs."

@@ -5,7 +5,7 @@ from pathlib import Path
 from timeit import repeat
 
 from .. import roster
-from ..ours import Spgrad
+from ..ours import Spgrad, choice
 from ..race import (
     CUT_OFF_FACTOR,
     HICCUP_SECONDS,
@@ -21,21 +21,21 @@ from ..race import (
     winner,
 )
 from ..roster import RENUMBERED, Peer
+from ..summary import Measure
 from ..systems import System
-from ..tables import Ratio, Target, peer_cell, speed_cell, stolen_cell, table, time_cell
+from ..tables import Ratio, peer_cell, speed_cell, stolen_cell, table, time_cell
 from .base import Bench, Section
 
 LEAST_ROWS = 10_000
 # The first cap is a guess at the best peer's time: a low one is doubled, and a high one wastes
-# time on hopeless peers. It is the largest lead that a target asks for, times spgrad's time.
+# time on hopeless peers. It is this multiple of spgrad's time.
 EXPECTED_LEAD = 3
 # Failing that, it is this many serial products. Few systems are solved for less.
 FIRST_CAP_PRODUCTS = 500
 PLOT = "performance.svg"
 
 FIELD, LARGE, OTHERS = "field set", "large set", f"others with n ≥ {LEAST_ROWS:,}"
-# The project's goals for the geometric mean and the worst case.
-GOALS = {FIELD: (2.5, 1.0), LARGE: (3.0, 1.2), OTHERS: (1.6, 0.8)}
+GROUPS = (FIELD, LARGE, OTHERS)
 
 
 def first_cap(system: System, ours: Sequence[Contender], limit: float) -> float:
@@ -68,12 +68,12 @@ def against_peers(bench: Bench, system: System, ours: Sequence[Contender]) -> di
 class Solve(Section):
     title = "Set-up and solve against the best peer"
     drivers = (*sorted({peer.driver for peer in roster.ALL}), "renumber")
-    header = ("n", "spgrad", "its choice", "best peer", "its time", "speed-up", "stolen")
+    header = ("n", "spgrad", "its choice", "best peer", "speed-up", "stolen")
 
     def __init__(self, bench: Bench) -> None:
         super().__init__(bench)
         self.peer_rows: list[list[str]] = []
-        self.captions: dict[str, str] = {}
+        self.best_peers: dict[str, str] = {}
 
     def covers(self, system: System) -> bool:
         return self.group(system) != OTHERS or system.n >= LEAST_ROWS
@@ -90,16 +90,12 @@ class Solve(Section):
         name = name if best.finished else "none"
         ratio = self.ratios[self.group(system)][system.name] = Ratio.of(best, ours)
         self.peer_rows.append([system.name, *(peer_cell(peer, results) for peer in roster.ALL)])
-        self.captions[system.name] = f"{time_cell(ours)} against {time_cell(best)} ({name})"
-        choice = " ".join(ours.report.get(key, "") for key in ("method", "preconditioner"))
-        cells = [f"{system.n:,}", time_cell(ours), choice, name, time_cell(best)]
+        self.best_peers[system.name] = name
+        cells = [f"{system.n:,}", time_cell(ours), choice(ours), name]
         return [*cells, speed_cell(ratio), stolen_cell(ours, best)]
 
-    def targets(self) -> list[Target]:
-        return [
-            Target(f"set-up + solve, {group}", self.ratios[group], *goals)
-            for group, goals in GOALS.items()
-        ]
+    def measures(self) -> list[Measure]:
+        return [Measure(f"set-up + solve, {group}", self.ratios[group]) for group in GROUPS]
 
     def details(self) -> str:
         header = ["matrix", *(peer.name for peer in roster.ALL)]
@@ -107,24 +103,19 @@ class Solve(Section):
 
     def method(self) -> str:
         return (
-            "Time from CSR in memory to ‖b − Ax‖ ≤ 10⁻⁸‖b‖, starting from x = 0; spgrad gets no"
-            " flags. NumPy recomputes every residual, and a peer that misses may refine its answer."
-            " The peers have the command's heap settings and the block size. CG alone means"
-            f" Jacobi-CG, and {RENUMBERED} a renumbered matrix, with the time for that included."
+            "Set-up and solve to 10⁻⁸; spgrad gets no flags. CG alone means Jacobi-CG, and"
+            f" {RENUMBERED} a renumbered matrix, with the time for that included."
             f' A peer is cut off ("> t") at {CUT_OFF_FACTOR} times the best time so far, but'
             f" {HICCUP_SECONDS} to {LONGEST_GRACE_SECONDS} s behind it. A dash is a peer left out"
             " because its like lost, or because it cannot use the matrix's blocks."
             f" spgrad and the leading peers get the same number of runs (up to {MOST_REPEATS}, each"
             ' a fresh process), and the best counts. "Stolen" is the share of the cores that the'
             " host took during spgrad's run and the best peer's."
-            " The peers are built for this processor, MKL is"
-            " made to take its Intel kernels, CHOLMOD uses MKL's BLAS, and no solver is given"
-            " rigid-body modes."
         )
 
     def draw(self, folder: Path) -> str:
         from ..plot import speed_ups  # noqa: PLC0415 (matplotlib is slow to load)
 
-        groups = {group.capitalize(): self.ratios[group] for group in GOALS}
-        speed_ups(groups, self.captions, folder / PLOT)
+        groups = {group.capitalize(): self.ratios[group] for group in GROUPS}
+        speed_ups(groups, self.best_peers, folder / PLOT)
         return f"![spgrad's speed-up over the best peer on each matrix]({PLOT})"

@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from ..ours import Spgrad
 from ..process import started
 from ..race import Contender, in_turns
+from ..summary import Measure
 from ..systems import System
-from ..tables import Ratio, Target, speed_cell, time_cell
+from ..tables import Ratio, speed_cell
 from .base import Section
 
 LEAST_ROWS = 100
@@ -18,7 +19,7 @@ SHORT_REPEATS = 15
 
 class Threads(Section):
     title = "Threads"
-    header = ("n", "1 thread", "2 threads", "default", "2 against 1", "default against 1", "bits")
+    header = ("2 against 1", "default against 1", "bits")
 
     def covers(self, system: System) -> bool:
         return system.n >= LEAST_ROWS
@@ -33,24 +34,18 @@ class Threads(Section):
         results = in_turns(list(afresh.values()), self.bench.limit, repeats)
         one, usual = results[single.name], results[default.name]
         gain = self.ratios["default"][name] = Ratio.of(one, usual)
-        two_time = two_gain = ""
+        two_gain = ""
         if large:
             self.ratios["two"][name] = Ratio.of(one, results[double.name])
-            two_time, two_gain = (
-                time_cell(results[double.name]),
-                speed_cell(self.ratios["two"][name]),
-            )
+            two_gain = speed_cell(self.ratios["two"][name])
         bits = {run.report.get("bits") for run in results.values()}
         sameness = "" if None in bits else "same" if len(bits) == 1 else "**differ**"
-        times = [time_cell(one), two_time, time_cell(usual)]
-        return [f"{system.n:,}", *times, two_gain, speed_cell(gain), sameness]
+        return [two_gain, speed_cell(gain), sameness]
 
-    def targets(self) -> list[Target]:
+    def measures(self) -> list[Measure]:
         return [
-            Target("two threads against one, large set", self.ratios["two"], 1.6, 1.6),
-            Target(
-                f"default against one thread, n ≥ {LEAST_ROWS}", self.ratios["default"], None, 1
-            ),
+            Measure("two threads against one, large set", self.ratios["two"]),
+            Measure(f"default against one thread, n ≥ {LEAST_ROWS}", self.ratios["default"]),
         ]
 
     def method(self) -> str:
@@ -62,15 +57,9 @@ class Threads(Section):
         )
 
 
-class Load(Section):
+class Contention(Section):
     title = "Contended cores"
-    header = (
-        "alone",
-        f"{THREADS_PER_CORE} threads a core",
-        "slow-down",
-        "busy machine",
-        "slow-down",
-    )
+    header = (f"{THREADS_PER_CORE} threads a core", "busy machine")
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
         cores, limit = self.bench.cores, self.bench.limit
@@ -80,20 +69,18 @@ class Load(Section):
             for _ in range(cores):
                 spinners.enter_context(started([sys.executable, "-c", "while True: pass"], {}))
             busy = Contender("busy", spgrad.solver().launch).best(limit)
-        cells: list[object] = [time_cell(alone)]
         for kind, run in ("crowded", crowded), ("busy", busy):
             self.ratios[kind][system.name] = Ratio.of(run, alone)
-            cells += [time_cell(run), self.ratios[kind][system.name]]
-        return cells
+        return [self.ratios[kind][system.name] for kind in ("crowded", "busy")]
 
-    def targets(self) -> list[Target]:
+    def measures(self) -> list[Measure]:
         return [
-            Target("slow-down with more threads than cores", self.ratios["crowded"], at_most=True),
-            Target("slow-down on a busy machine", self.ratios["busy"], at_most=True),
+            Measure("slow-down with more threads than cores", self.ratios["crowded"], is_cost=True),
+            Measure("slow-down on a busy machine", self.ratios["busy"], is_cost=True),
         ]
 
     def method(self) -> str:
         return (
-            "One run each of set-up and solve. The busy machine has a spinning process for each"
-            " core, so a fair share of it means a slow-down of 2."
+            "The slow-down of set-up and solve, from one run each. The busy machine has a spinning"
+            " process for each core, so a fair share of it means a slow-down of 2."
         )

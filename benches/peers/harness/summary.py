@@ -1,0 +1,59 @@
+"""The summary tables of the performance page: a row for each measure, linked to its details."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from . import page
+from .tables import Ratio, mean, table
+
+SPEED_UPS = ("speed-up: higher is better", "geometric mean", "worst case", "losses")
+COSTS = ("cost: lower is better", "geometric mean", "worst case")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The ratios of several systems: speed-ups, or else costs."""
+
+    name: str
+    ratios: dict[str, Ratio]
+    is_cost: bool = False
+    # Systems that gave no ratio.
+    left_out: Sequence[str] = ()
+
+    def cells(self) -> list[str]:
+        def badness(name: str) -> float:
+            return self.ratios[name].high if self.is_cost else -self.ratios[name].low
+
+        worst = max(self.ratios, key=badness)
+        average = str(mean(list(self.ratios.values())))
+        if self.left_out:
+            average += f" (unfinished: {', '.join(self.left_out)})"
+        cells = [average, f"{self.ratios[worst]} ({worst})"]
+        if self.is_cost:
+            return cells
+        losses = [name for name, ratio in self.ratios.items() if ratio.low < 1]
+        count = f"{len(losses)} of {len(self.ratios)}"
+        return [*cells, f"{count}: {', '.join(losses)}" if losses else count]
+
+
+def plain(measures: Sequence[Measure]) -> str:
+    return "\n".join(f"{each.name}: {' | '.join(each.cells())}" for each in measures if each.ratios)
+
+
+def with_rows(text: str, title: str, measures: Sequence[Measure], titles: Sequence[str]) -> str:
+    """The page with new rows for the section of this title, in the order of all the `titles`.
+
+    A row's link tells whose it is, so the rows of other sections stay as they are.
+    """
+    for name, header, is_cost in ("speed-ups", SPEED_UPS, False), ("costs", COSTS, True):
+        lines = page.block(text, name).splitlines()
+        old = [line.removeprefix("| ").removesuffix(" |").split(" | ") for line in lines]
+        rows = {each: [r for r in old if r[0].endswith(f"({page.link(each)})")] for each in titles}
+        rows[title] = [
+            [f"[{each.name}]({page.link(title)})", *each.cells()]
+            for each in measures
+            if each.ratios and each.is_cost == is_cost
+        ]
+        body = table(header, [row for each in titles for row in rows[each]])
+        text = page.with_block(text, name, name.capitalize(), body)
+    return text
