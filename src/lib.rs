@@ -79,18 +79,13 @@ pub fn solve(a: impl LinearOperator, b: &[f64]) -> Result<Solution, Error> {
     Ok(Solution { x, report })
 }
 
+/// The Rust snippets of the docs.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
-struct Readme;
-
-#[cfg(doctest)]
 #[doc = include_str!("../docs/tutorial.md")]
-struct Tutorial;
-
-#[cfg(doctest)]
 #[doc = include_str!("../docs/files.md")]
-struct Files;
-
-#[cfg(doctest)]
+#[doc = include_str!("../docs/methods.md")]
+#[doc = include_str!("../docs/minimize.md")]
 #[doc = include_str!("../docs/guides/graph-laplacians.md")]
-struct GraphLaplacians;
+#[doc = include_str!("../docs/guides/many-loads.md")]
+struct Docs;

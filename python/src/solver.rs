@@ -136,27 +136,27 @@ impl<'a> Batch<'a> {
 
     fn run(self, solver: &mut spgrad::Solver<Operator>, bridge: &Bridge) -> PyResult<Vec<Report>> {
         let Self { shape: [count, dim], b, x, callback } = self;
-        let (mut reports, mut polled) = (Vec::new(), Instant::now());
-        for span in (0..count).map(|k| k * dim..(k + 1) * dim) {
-            if bridge.poll(&mut polled).is_break() {
-                break;
-            }
-            let watch = |now: &Progress, iterate: &Iterate| match callback {
-                None => bridge.poll(&mut polled),
-                Some(callback) => {
-                    let x = iterate.to_vec();
-                    bridge.notify(|py| {
-                        let arguments = (report::of_iterate(now), PyArray1::from_vec(py, x));
-                        callback.bind(py).call1(arguments)?.is_truthy()
-                    })
-                }
-            };
-            reports.push(match solver.solve_with(&b[span.clone()], &mut x[span], watch) {
-                Ok(report) => report,
-                Err(Error::NotConverged(best)) => best.report,
-                Err(error) => return Err(exception(error)),
-            });
-        }
-        Ok(reports)
+        let report_of = |result| match result {
+            Err(Error::NotConverged(best)) => Ok(best.report),
+            result => result.map_err(exception),
+        };
+        // Without unknowns there is nothing to cut the vectors by.
+        let (mut rest, mut polled) = (x, Instant::now());
+        let b = (0..count).map(|k| &b[k * dim..(k + 1) * dim]);
+        let x = (0..count).filter_map(|_| rest.split_off_mut(..dim));
+        let Some(callback) = callback else {
+            let results = solver.solve_many_with(b, x, |_, _| bridge.poll(&mut polled));
+            return results.into_iter().map(report_of).collect();
+        };
+        // A callback sees each x as it grows, so these go one by one.
+        let watch = |now: &Progress, iterate: &Iterate| {
+            let x = iterate.to_vec();
+            bridge.notify(|py| {
+                let arguments = (report::of_iterate(now), PyArray1::from_vec(py, x));
+                callback.bind(py).call1(arguments)?.is_truthy()
+            })
+        };
+        let loads = b.zip(x).take_while(|_| bridge.poll(&mut polled).is_continue());
+        loads.map(|(b, x)| report_of(solver.solve_with(b, x, watch))).collect()
     }
 }

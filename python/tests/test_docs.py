@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 
-def test_the_manual() -> None:
-    manual = Path(__file__).parents[2] / "docs" / "python.md"
+@pytest.mark.parametrize("page", ["python.md", "guides/matrix-free.md"])
+def test_the_manual(page: str) -> None:
+    manual = Path(__file__).parents[2] / "docs" / page
     results = doctest.testfile(str(manual), module_relative=False, encoding="utf-8")
     assert results.attempted > 0 == results.failed
 

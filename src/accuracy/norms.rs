@@ -5,6 +5,7 @@ use std::ops::Range;
 use crate::kernel::partition::{BLOCK, Partition};
 use crate::kernel::vector::{combine, combine_two, dot, largest, normalizer, scale};
 use crate::operator::communicator::Communicator;
+use crate::system::equilibration::Equilibration;
 use crate::system::scaled::ScaledSystem;
 
 /// ‖r‖ and ‖D⁻¹r‖, most often over those of b. The second is zero where it is not tested.
@@ -46,6 +47,21 @@ impl<'a> Norms<'a> {
             }
         });
         ResidualNorms { plain, row_scaled, null: 0.0 }
+    }
+
+    /// ‖d‖ / ‖x‖ for a correction d that is still in a method's variables and `units`.
+    pub(crate) fn of_correction(
+        &self,
+        equilibration: &Equilibration,
+        d: &[f64],
+        units: [f64; 2],
+        x: &[f64],
+    ) -> f64 {
+        let [size, change] = self.of_vectors(|k, rows, v| match k {
+            0 => v.copy_from_slice(&x[rows]),
+            _ => equilibration.add_correction(rows, d.into(), units, v),
+        });
+        change / size
     }
 
     /// The 2-norms, free of overflow and underflow, of the vectors whose blocks

@@ -1,6 +1,6 @@
 //! The true residual, from the user's own operator, and what it says about x.
 
-use super::criterion::StoppingCriterion;
+use super::criterion::{StoppingCriterion, Tolerances};
 use super::norms::{Norms, ResidualNorms};
 use crate::kernel::vector::{combine, dot, scale};
 use crate::operator::LinearOperator;
@@ -31,7 +31,38 @@ pub(crate) struct Verifier<'a> {
     pub criterion: StoppingCriterion,
 }
 
-impl Verifier<'_> {
+impl<'a> Verifier<'a> {
+    /// `None` if b = 0.
+    pub(crate) fn new(
+        (a, b): (&'a dyn LinearOperator, &'a [f64]),
+        system: &ScaledSystem,
+        ranks: &'a dyn Communicator,
+        asked: Tolerances,
+    ) -> Option<Self> {
+        let criterion = StoppingCriterion::new(b, Norms::new(system, ranks), asked)?;
+        let mut verifier = Self { a, b, ranks, criterion };
+        verifier.look_past_pinned_rows(system);
+        Some(verifier)
+    }
+
+    /// Gives a starting x its known part, and takes its [`residual`](Self::residual). Also returns
+    /// how many products that took.
+    pub(crate) fn start(
+        &self,
+        system: &ScaledSystem,
+        x: &mut [f64],
+        r: &mut [f64],
+    ) -> (Residual, usize) {
+        if system.is_reduced() || Norms::new(system, self.ranks).largest(x) > 0.0 {
+            system.constrain(self.b, x, self.ranks);
+            return (self.residual(system, x, r, Arithmetic::Plain), 1);
+        }
+        system.partition.update(r, |rows, r| r.copy_from_slice(&self.b[rows]));
+        let (norms, backward_error) =
+            (self.criterion.of_zero(), system.stored.as_ref().map(|_| 1.0));
+        (Residual { norms, whole: 1.0, backward_error, at_rounding: false }, 0)
+    }
+
     /// Measures b − Ax, and leaves in `r` the part that a correction can remove. Compensated
     /// arithmetic takes a whole matrix, and is plain otherwise.
     pub(crate) fn residual(
@@ -89,7 +120,7 @@ impl Verifier<'_> {
     }
 
     /// Tightens the criterion where identity rows or penalty rows would hide the others.
-    pub(crate) fn look_past_pinned_rows(&mut self, system: &ScaledSystem) {
+    fn look_past_pinned_rows(&mut self, system: &ScaledSystem) {
         let Some((structure, diagonal)) = system.structure.as_ref().zip(system.diagonal.as_ref())
         else {
             return;

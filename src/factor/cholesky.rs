@@ -3,13 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::bundle::{self, LANES, Row};
 use super::halt::too_large;
-use super::{Numeric, Symbolic, inversion, ordering};
+use super::{Numeric, Part, Symbolic, inversion, ordering};
 use crate::error::Error;
+use crate::kernel::bundle::{self, LEAST_VECTORS, WIDTH, rows, rows_mut};
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::memory::Buffer;
 use crate::kernel::room::Need;
-use crate::kernel::team::{self, Team};
+use crate::kernel::team::Team;
 use crate::kernel::{memory, parallel};
 use crate::operator::LinearOperator;
 use crate::sparse::{Matrix, block_size, locality};
@@ -36,14 +37,6 @@ pub struct Cholesky {
     numeric: Numeric,
     pattern: u64,
     team: Team,
-}
-
-/// What a solve inverts.
-#[derive(Clone, Copy, PartialEq)]
-enum Part {
-    Whole,
-    Lower,
-    Upper,
 }
 
 impl Cholesky {
@@ -162,21 +155,23 @@ impl Cholesky {
             return Ok(());
         }
         b.chunks(dim).try_for_each(|b| Error::check_vector("b", b, dim))?;
+        // Two bundles here and two in the factor.
+        let lanes = if b.len() >= LEAST_VECTORS * dim { WIDTH } else { 0 };
+        Need::of(dim, 4 * 8 * lanes).check().map_err(Error::no_room_for("the solve"))?;
+        let [mut bs, mut xs] = [lanes * dim; 2].map(Buffer::new);
         self.team.install(|| {
-            // One vector is solved sooner by all the threads than in a bundle by one.
-            if part == Part::Whole && b.len() == dim {
-                numeric.solve(b, x);
-                return Ok(());
+            for (b, x) in b.chunks(WIDTH * dim).zip(x.chunks_mut(WIDTH * dim)) {
+                if b.len() >= LEAST_VECTORS * dim {
+                    bundle::interleave(b, &mut bs);
+                    numeric.substitute::<WIDTH>(part, rows(&bs), rows_mut(&mut xs));
+                    bundle::separate(&xs, x);
+                } else {
+                    for (b, x) in b.chunks(dim).zip(x.chunks_mut(dim)) {
+                        numeric.substitute::<1>(part, rows(b), rows_mut(x));
+                    }
+                }
             }
-            let bundles = b.chunks(LANES * dim).zip(x.chunks_mut(LANES * dim));
-            let need = Need::of(dim, size_of::<Row>() * bundles.len().min(team::threads()));
-            need.check().map_err(Error::no_room_for("the solve"))?;
-            if numeric.symbolic.entries > WORTH_THREADS {
-                team::expect_long_tasks();
-            }
-            parallel::map(bundles, |(b, x)| solve_bundle(numeric, part, b, x));
-            Ok::<(), Error>(())
-        })?;
+        });
         x.chunks(dim).try_for_each(|x| Error::check_vector("the solution", x, dim))
     }
 }
@@ -184,28 +179,6 @@ impl Cholesky {
 impl fmt::Debug for Cholesky {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Cholesky").field("dim", &self.dim()).finish_non_exhaustive()
-    }
-}
-
-/// A bundle's pass over a factor with this many entries outlasts starting the threads.
-const WORTH_THREADS: usize = 200_000;
-
-fn solve_bundle(Numeric { symbolic, values, .. }: &Numeric, part: Part, b: &[f64], x: &mut [f64]) {
-    let places = &symbolic.order.new_of_old;
-    let (dim, count) = (places.len(), b.len() / places.len());
-    let place = |i: usize| if part == Part::Whole { places[i] as usize } else { i };
-    let mut y: Vec<Row> = memory::zeroed(dim);
-    for i in 0..dim {
-        y[place(i)] = std::array::from_fn(|lane| b[lane.min(count - 1) * dim + i]);
-    }
-    if part != Part::Upper {
-        bundle::forward(symbolic, values, &mut y);
-    }
-    if part != Part::Lower {
-        bundle::backward(symbolic, values, &mut y);
-    }
-    for i in 0..dim {
-        y[place(i)].iter().take(count).enumerate().for_each(|(lane, &y)| x[lane * dim + i] = y);
     }
 }
 

@@ -3,7 +3,6 @@
 //! An [`ordering`] and the pattern give the [`Symbolic`] factor, and that and the values give the
 //! [`Numeric`] one, which solves. [`Cholesky`] is their public face.
 
-mod bundle;
 mod cholesky;
 mod dense;
 mod elimination;
@@ -14,6 +13,7 @@ mod numeric;
 pub(crate) mod ordering;
 mod stretches;
 mod substitution;
+mod supernode;
 mod symbolic;
 #[cfg(test)]
 mod tests;
@@ -24,3 +24,4 @@ pub use cholesky::Cholesky;
 pub(crate) use dense::{factor_square, packing_buffers, row_pieces};
 pub(crate) use numeric::Numeric;
 pub(crate) use symbolic::Symbolic;
+pub(crate) use waves::Part;

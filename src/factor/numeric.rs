@@ -5,10 +5,12 @@ use std::sync::Arc;
 use super::fronts::{self, Diagonal};
 use super::halt::too_large;
 use super::symbolic::Symbolic;
-use super::waves::Waves;
+use super::waves::{Part, Waves};
 use crate::error::Error;
-use crate::kernel::memory;
+use crate::kernel::pack::Pack;
+use crate::kernel::partition::Partition;
 use crate::kernel::room::Need;
+use crate::kernel::{bundle, memory};
 use crate::sparse::Rows;
 
 pub(crate) struct Numeric {
@@ -43,10 +45,32 @@ impl Numeric {
 
     /// Overwrites `x` with A⁻¹b.
     pub(crate) fn solve(&mut self, b: &[f64], x: &mut [f64]) {
-        let Self { symbolic, values, permuted: y, waves } = self;
-        let order = &symbolic.order;
-        y.iter_mut().zip(&order.old_of_new).for_each(|(y, &i)| *y = b[i as usize]);
-        waves.solve(symbolic, values, y);
-        x.iter_mut().zip(&order.new_of_old).for_each(|(x, &k)| *x = y[k as usize]);
+        self.substitute::<1>(Part::Whole, bundle::rows(b), bundle::rows_mut(x));
+    }
+
+    /// For a vector or a bundle. Only the whole matrix is in the given order.
+    pub(crate) fn substitute<const W: usize>(
+        &mut self,
+        part: Part,
+        b: &[Pack<f64, W>],
+        x: &mut [Pack<f64, W>],
+    ) {
+        let Self { symbolic, values, permuted, waves } = self;
+        if part != Part::Whole {
+            x.copy_from_slice(b);
+            return waves.solve(symbolic, values, part, x);
+        }
+        if permuted.len() != W * b.len() {
+            *permuted = memory::zeroed(W * b.len());
+        }
+        let gather = |to: &mut [Pack<f64, W>], places: &[u32], from: &[Pack<f64, W>]| {
+            Partition::uniform(to.len(), W - 1).update(to, |rows, to| {
+                to.iter_mut().zip(&places[rows]).for_each(|(to, &i)| *to = from[i as usize]);
+            });
+        };
+        let y = bundle::rows_mut(permuted);
+        gather(y, &symbolic.order.old_of_new, b);
+        waves.solve(symbolic, values, part, y);
+        gather(x, &symbolic.order.new_of_old, y);
     }
 }

@@ -2,15 +2,13 @@
 
 use std::ops::Range;
 
+use super::supernode;
 use super::symbolic::Symbolic;
-use crate::kernel::memory::{self, prefetch};
-use crate::kernel::pack::{Pack, one_pack_at_a_time};
+use crate::kernel::bundle::{rows, rows_mut};
+use crate::kernel::memory;
+use crate::kernel::pack::Pack;
 use crate::kernel::room::Need;
 use crate::kernel::simd::vectorized;
-
-const LANES: usize = 8;
-/// How many values ahead to prefetch.
-const AHEAD: usize = 512;
 
 /// Consecutive supernodes, with a copy of the rows of y that they touch.
 pub(super) struct Block {
@@ -24,6 +22,8 @@ pub(super) struct Block {
     places: Vec<u32>,
     /// Room for the tallest supernode.
     front: Vec<f64>,
+    /// That of a row in both: 1 for a vector, or a bundle's.
+    width: usize,
 }
 
 impl Block {
@@ -49,52 +49,66 @@ impl Block {
             places: rows_below(symbolic, nodes.clone()).iter().map(place).collect(),
             copy: memory::zeroed(columns.len() + outer.len()),
             front: vec![0.0; tallest(symbolic, nodes.clone())],
+            width: 1,
             nodes,
             columns,
             outer,
         }
     }
 
-    /// Its part of L⁻¹y, once earlier blocks have added to y.
-    pub(super) fn forward(&mut self, symbolic: &Symbolic, values: &[f64], y: &[f64]) {
-        let (first, copy, mut places) = (self.columns.start, &mut self.copy[..], &self.places[..]);
-        copy[..self.columns.len()].copy_from_slice(&y[self.columns.clone()]);
-        copy[self.columns.len()..].fill(0.0);
-        let (nodes, front) = (&symbolic.nodes[self.nodes.clone()], &mut self.front[..]);
+    /// Copies its own rows of y.
+    pub(super) fn read_own_rows<const W: usize>(&mut self, y: &[Pack<f64, W>]) {
+        if self.width != W {
+            self.copy = memory::zeroed(self.copy.len() / self.width * W);
+            self.front = vec![0.0; self.front.len() / self.width * W];
+            self.width = W;
+        }
+        rows_mut(&mut self.copy)[..self.columns.len()].copy_from_slice(&y[self.columns.clone()]);
+    }
+
+    /// Applies its part of L⁻¹ to those, once earlier blocks have added to them.
+    pub(super) fn forward<const W: usize>(&mut self, symbolic: &Symbolic, values: &[f64]) {
+        let (first, mut places) = (self.columns.start, &self.places[..]);
+        let [copy, front] = [&mut self.copy, &mut self.front].map(|flat| rows_mut::<_, W>(flat));
+        copy[self.columns.len()..].fill(Pack::ZERO);
+        let nodes = &symbolic.nodes[self.nodes.clone()];
         vectorized!(without gathers: for node in nodes {
-            let (shape, panel) = (node.panel(), &values[node.values()]);
+            let shape = node.panel();
             let front = &mut front[..shape.height];
             let own = &mut copy[node.columns().start - first..][..shape.width];
             front[..shape.width].copy_from_slice(own);
-            front[shape.width..].fill(0.0);
-            for (c, y) in own.iter_mut().enumerate() {
-                let column = &panel[shape.column(c)];
-                *y = front[c] / column[0];
-                subtract_multiple(&mut front[c + 1..], *y, &column[1..]);
-            }
+            front[shape.width..].fill(Pack::ZERO);
+            supernode::forward(shape, &values[node.values()], front);
+            own.copy_from_slice(&front[..shape.width]);
             let below;
             (below, places) = places.split_at(shape.height - shape.width);
-            for (&place, term) in below.iter().zip(&front[shape.width..]) {
+            for (&place, &term) in below.iter().zip(&front[shape.width..]) {
                 copy[place as usize] += term;
             }
         });
     }
 
-    pub(super) fn add_to_outer_rows(&self, y: &mut [f64]) {
-        for (&i, term) in self.outer.iter().zip(&self.copy[self.columns.len()..]) {
+    pub(super) fn add_to_outer_rows<const W: usize>(&self, y: &mut [Pack<f64, W>]) {
+        for (&i, &term) in self.outer.iter().zip(&rows(&self.copy)[self.columns.len()..]) {
             y[i as usize] += term;
         }
     }
 
-    /// Applies L⁻ᵀ to what `forward` left, once later blocks have written their rows of y.
-    pub(super) fn backward(&mut self, symbolic: &Symbolic, values: &[f64], y: &[f64]) {
-        let (first, copy, mut places) = (self.columns.start, &mut self.copy[..], &self.places[..]);
+    /// Applies its part of L⁻ᵀ, once later blocks have written their rows of y.
+    pub(super) fn backward<const W: usize>(
+        &mut self,
+        symbolic: &Symbolic,
+        values: &[f64],
+        y: &[Pack<f64, W>],
+    ) {
+        let (first, mut places) = (self.columns.start, &self.places[..]);
+        let [copy, front] = [&mut self.copy, &mut self.front].map(|flat| rows_mut::<_, W>(flat));
         for (known, &i) in copy[self.columns.len()..].iter_mut().zip(&self.outer) {
             *known = y[i as usize];
         }
-        let (nodes, front) = (&symbolic.nodes[self.nodes.clone()], &mut self.front[..]);
+        let nodes = &symbolic.nodes[self.nodes.clone()];
         vectorized!(without gathers: for node in nodes.iter().rev() {
-            let (shape, panel) = (node.panel(), &values[node.values()]);
+            let shape = node.panel();
             let (front, below) = (&mut front[..shape.height], shape.height - shape.width);
             let (earlier, below) = places.split_at(places.len() - below);
             places = earlier;
@@ -102,16 +116,14 @@ impl Block {
                 *known = copy[place as usize];
             }
             let own = &mut copy[node.columns().start - first..][..shape.width];
-            for (c, y) in own.iter_mut().enumerate().rev() {
-                let column = &panel[shape.column(c)];
-                *y = subtract_product(*y, &front[c + 1..], &column[1..]) * column[0].recip();
-                front[c] = *y;
-            }
+            front[..shape.width].copy_from_slice(own);
+            supernode::backward(shape, &values[node.values()], front);
+            own.copy_from_slice(&front[..shape.width]);
         });
     }
 
-    pub(super) fn write_own_rows(&self, y: &mut [f64]) {
-        y[self.columns.clone()].copy_from_slice(&self.copy[..self.columns.len()]);
+    pub(super) fn write_own_rows<const W: usize>(&self, y: &mut [Pack<f64, W>]) {
+        y[self.columns.clone()].copy_from_slice(&rows(&self.copy)[..self.columns.len()]);
     }
 }
 
@@ -133,30 +145,4 @@ fn outer_lists(symbolic: &Symbolic, nodes: Range<usize>) -> impl Iterator<Item =
         expected = expected + symbolic.nodes[s].children - u32::from(!is_root);
         is_root.then(|| symbolic.below.columns(s))
     })
-}
-
-/// y ← y − factor · column.
-#[inline(always)]
-fn subtract_multiple(y: &mut [f64], factor: f64, column: &[f64]) {
-    let ((y_head, y_packs), (head, packs)) = (y.as_rchunks_mut::<LANES>(), column.as_rchunks());
-    y_head.iter_mut().zip(head).for_each(|(y, l)| *y -= factor * l);
-    for (y, l) in y_packs.iter_mut().zip(packs) {
-        one_pack_at_a_time();
-        prefetch(l, AHEAD);
-        *y = (Pack(*y) - Pack::splat(factor) * Pack(*l)).0;
-    }
-}
-
-/// from − yᵀcolumn.
-#[inline(always)]
-fn subtract_product(from: f64, y: &[f64], column: &[f64]) -> f64 {
-    let ((y_head, y_packs), (head, packs)) = (y.as_rchunks::<LANES>(), column.as_rchunks());
-    // Last to first, so that the whole factor is read as one descending stream.
-    let mut sums = Pack::ZERO;
-    for (y, l) in y_packs.iter().zip(packs).rev() {
-        one_pack_at_a_time();
-        prefetch(l, AHEAD.wrapping_neg());
-        sums += Pack(*y) * Pack(*l);
-    }
-    y_head.iter().zip(head).rfold(from - sums.total(), |rest, (y, l)| rest - y * l)
 }

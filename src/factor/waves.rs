@@ -10,6 +10,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use super::stretches::{Stretch, divide};
 use super::substitution::Block;
 use super::symbolic::{Supernode, Symbolic};
+use crate::kernel::pack::Pack;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::{parallel, team};
 
@@ -17,6 +18,14 @@ use crate::kernel::{parallel, team};
 const TASKS: f64 = 32.0;
 /// A task of fewer entries is over before another thread has started it.
 const LEAST_ENTRIES: f64 = 100_000.0;
+
+/// Which of LLᵀ, L and Lᵀ to solve with.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Part {
+    Whole,
+    Lower,
+    Upper,
+}
 
 /// From the leaves to the root.
 pub(super) struct Waves(Vec<Vec<Mutex<Block>>>);
@@ -42,14 +51,30 @@ impl Waves {
         Ok(Self(waves))
     }
 
-    /// y ← (LLᵀ)⁻¹y.
-    pub(super) fn solve(&self, symbolic: &Symbolic, values: &[f64], y: &mut [f64]) {
+    /// Overwrites y with the solution for that `part` of LLᵀ.
+    pub(super) fn solve<const W: usize>(
+        &self,
+        symbolic: &Symbolic,
+        values: &[f64],
+        part: Part,
+        y: &mut [Pack<f64, W>],
+    ) {
         for wave in &self.0 {
-            team::run(wave.len(), &|task| lock(&wave[task]).forward(symbolic, values, y));
-            wave.iter().for_each(|block| lock(block).add_to_outer_rows(y));
+            team::run(wave.len(), &|task| {
+                let mut block = lock(&wave[task]);
+                block.read_own_rows(y);
+                if part != Part::Upper {
+                    block.forward::<W>(symbolic, values);
+                }
+            });
+            if part != Part::Upper {
+                wave.iter().for_each(|block| lock(block).add_to_outer_rows(y));
+            }
         }
         for wave in self.0.iter().rev() {
-            team::run(wave.len(), &|task| lock(&wave[task]).backward(symbolic, values, y));
+            if part != Part::Lower {
+                team::run(wave.len(), &|task| lock(&wave[task]).backward(symbolic, values, y));
+            }
             wave.iter().for_each(|block| lock(block).write_own_rows(y));
         }
     }

@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 mod available;
+pub(crate) mod bundle;
 pub(crate) mod csr_arrays;
 pub(crate) mod interrupt;
 pub(crate) mod memory;

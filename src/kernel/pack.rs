@@ -2,7 +2,7 @@
 
 use std::ops::{Add, AddAssign, Mul, Sub};
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 
 /// `f64`, or `f32` inside a preconditioner and in mixed precision.
 pub(crate) trait Real:
@@ -41,7 +41,13 @@ macro_rules! real {
 real!(f32, f64);
 
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 pub(crate) struct Pack<T, const N: usize>(pub [T; N]);
+
+// SAFETY: it is an array of plain numbers.
+unsafe impl<T: Pod, const N: usize> Zeroable for Pack<T, N> {}
+// SAFETY: as above.
+unsafe impl<T: Pod, const N: usize> Pod for Pack<T, N> {}
 
 impl<T: Real, const N: usize> Pack<T, N> {
     pub(crate) const ZERO: Self = Self([T::ZERO; N]);

@@ -1,9 +1,11 @@
 //! Sweeps over rows, a cache-sized block at a time, with sums in a fixed order.
 
+use std::borrow::Cow;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Range;
 
+use super::bundle::WIDTH;
 use super::team;
 
 /// Rows that a sweep handles at once. A block of each vector in play fits the L1 cache, so
@@ -22,6 +24,7 @@ pub(crate) struct Partition {
     /// Ascending from 0. Unless made from parts, all but the last are multiples of [`BLOCK`].
     bounds: [usize; MAX_CHUNKS + 1],
     chunks: usize,
+    block: usize,
 }
 
 impl Partition {
@@ -41,7 +44,7 @@ impl Partition {
             }
         }
         bounds[chunks] = len;
-        Self { bounds, chunks }
+        Self { bounds, chunks, block: BLOCK }
     }
 
     pub(crate) fn uniform(len: usize, entries_per_row: usize) -> Self {
@@ -52,7 +55,16 @@ impl Partition {
     pub(crate) fn of_parts(parts: &[Range<usize>]) -> Self {
         let mut bounds = [0; MAX_CHUNKS + 1];
         (0..parts.len()).for_each(|part| bounds[part + 1] = bounds[part] + parts[part].len());
-        Self { bounds, chunks: parts.len() }
+        Self { bounds, chunks: parts.len(), block: BLOCK }
+    }
+
+    /// The same chunks and blocks of rows, in a vector or a flat bundle of this length.
+    pub(crate) fn over(&self, len: usize) -> Cow<'_, Self> {
+        if len == self.len() {
+            return Cow::Borrowed(self);
+        }
+        let bounds = self.bounds.map(|row| WIDTH * row);
+        Cow::Owned(Self { bounds, chunks: self.chunks, block: WIDTH * BLOCK })
     }
 
     /// Calls `visit(rows, those rows of the output)` on each whole chunk.
@@ -123,14 +135,14 @@ impl Partition {
         let merge = |sums: [f64; K], terms: [f64; K]| -> [f64; K] {
             std::array::from_fn(|k| combine(sums[k], terms[k]))
         };
-        let chunks = self.chunks;
+        let Self { chunks, block, .. } = *self;
         let mut partial = [const { MaybeUninit::<[f64; K]>::uninit() }; MAX_CHUNKS];
         let slots = partial[..chunks].share(chunks);
         team::run(chunks, &|chunk| {
             let end = self.bounds[chunk + 1];
             let mut sums = [0.0; K];
-            for start in (self.bounds[chunk]..end).step_by(BLOCK).filter(|&start| wanted(start)) {
-                let rows = start..end.min(start + BLOCK);
+            for start in (self.bounds[chunk]..end).step_by(block).filter(|&start| wanted(start)) {
+                let rows = start..end.min(start + block);
                 // SAFETY: the caller vouches for the lengths, and each block is visited once.
                 let blocks = unsafe { O::rows(&outputs, rows.clone()) };
                 sums = merge(sums, visit(rows, blocks));

@@ -6,6 +6,7 @@
 pub(crate) mod armijo;
 pub(crate) mod catalog;
 pub(crate) mod cg;
+pub(crate) mod cg_bundle;
 pub(crate) mod conjugacy;
 pub(crate) mod gradient;
 pub(crate) mod lanczos;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::coupling::{Coupling, Halo};
+use crate::kernel::bundle::{self, Row, WIDTH};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::{Outputs, Partition};
 use crate::kernel::vector::descend;
@@ -34,20 +35,32 @@ pub(crate) trait RowProduct<T = f64>: Sync {
     }
 }
 
-/// The operator that a method iterates on.
+/// The same for a bundle.
+pub(crate) trait BundleProduct<T>: Sync {
+    fn bundle_product(&self, rows: Range<usize>, x: &[Row<T>], y: &mut [Row<T>]);
+}
+
+/// The operator that a method iterates on. In one process it takes a flat bundle as well as a vector.
 pub(crate) trait Product<T = f64> {
     /// How every sweep splits the rows, so that each thread meets the same ones again.
     fn partition(&self) -> &Partition;
 
     fn by_rows(&self) -> Option<&dyn RowProduct<T>>;
 
-    /// Overwrites `y` with Ax. Without [`by_rows`](Self::by_rows), this must be overridden.
+    fn by_bundle_rows(&self) -> Option<&dyn BundleProduct<T>> {
+        None
+    }
+
+    /// Overwrites `y` with Ax. Unless both of those are there, this must be overridden.
     fn apply(&self, x: &[T], y: &mut [T])
     where
         T: Real,
     {
-        if let Some(a) = self.by_rows() {
+        if let Some(a) = self.by_rows().filter(|_| y.len() == self.partition().len()) {
             self.partition().update(y, |rows, y| a.product(rows, x.into(), y));
+        } else if let Some(a) = self.by_bundle_rows() {
+            let (x, y) = (bundle::rows(x), bundle::rows_mut(y));
+            self.partition().update(y, |rows, y| a.bundle_product(rows, x, y));
         }
     }
 
@@ -69,13 +82,19 @@ impl<T: Real> dyn Product<T> + '_ {
         if let Some(coupled) = self.coupled() {
             return coupled.fused(x, y, outputs, then);
         }
-        let by_rows = self.by_rows();
-        if by_rows.is_none() {
+        let (of_vector, of_bundle) = match y.len() == self.partition().len() {
+            true => (self.by_rows(), None),
+            false => (None, self.by_bundle_rows()),
+        };
+        if of_vector.is_none() && of_bundle.is_none() {
             self.apply(x, y);
         }
-        self.partition().sweep((y, outputs), |rows, (y, outputs)| {
-            if let Some(a) = by_rows {
+        self.partition().over(y.len()).sweep((y, outputs), |rows, (y, outputs)| {
+            if let Some(a) = of_vector {
                 a.product(rows.clone(), x.into(), y);
+            } else if let Some(a) = of_bundle {
+                let rows = rows.start / WIDTH..rows.end / WIDTH;
+                a.bundle_product(rows, bundle::rows(x), bundle::rows_mut(y));
             }
             then(rows, y, outputs)
         })

@@ -57,11 +57,12 @@ impl Candidate {
 /// The terms on which candidates compete.
 #[derive(Clone, Copy)]
 pub(super) struct Terms {
-    /// The work of going on as before.
+    /// The work of going on as before, in this solve and the later ones.
     pub budget: f64,
     pub outlook: Outlook,
     /// The steps that any of them needs on top of its own.
     pub extra_steps: f64,
+    pub later_solves: f64,
 }
 
 /// Builds the untried candidate that should finish soonest, or the next if that does not fit.
@@ -95,10 +96,11 @@ fn cheapest<'a>(
     candidates: &'a mut [Candidate],
     matrix: ScaledMatrix,
     ranks: &dyn Communicator,
-    Terms { budget, outlook, extra_steps }: Terms,
+    Terms { budget, outlook, extra_steps, later_solves }: Terms,
 ) -> Option<&'a mut Candidate> {
-    let cost_and_stake = |Forecast { work, application, risk }| {
-        let cost = work + extra_steps * (outlook.iteration + application);
+    let cost_and_stake = |Forecast { work, steps, application, risk }| {
+        let more_steps = extra_steps + later_solves * (steps + extra_steps);
+        let cost = work + more_steps * (outlook.iteration + application);
         [cost, cost * risk]
     };
     let bids = candidates.iter_mut().filter(|candidate| !candidate.tried).map(|candidate| {

@@ -47,6 +47,8 @@ pub(crate) struct Planner {
     pub(super) reason: Option<String>,
     /// When the present solve runs out of time, and a factorisation with it.
     pub deadline: Option<Instant>,
+    /// The loads that wait behind the present one, as so many single solves.
+    pub later_solves: f64,
 }
 
 impl Planner {
@@ -60,6 +62,7 @@ impl Planner {
             gradient: Gradient::Untried,
             reason: None,
             deadline: None,
+            later_solves: 0.0,
         }
     }
 
@@ -71,10 +74,14 @@ impl Planner {
     /// Builds the present preconditioner for new values, or else the one to start with.
     pub(crate) fn build(
         &mut self,
+        a: &dyn LinearOperator,
         system: &ScaledSystem,
         entries: Option<&Csr>,
         near_null_space: &NearNullSpace,
     ) -> Result<Built<'static>, Error> {
+        if let Some(built) = self.build_from_products(a, system) {
+            return built;
+        }
         let precond = *self.present.get_or_insert(match self.request.precond.precond() {
             Precond::Auto if system.norm.is_some() => Precond::Jacobi,
             Precond::Auto => Precond::None,
@@ -88,7 +95,7 @@ impl Planner {
                 // The old values' preconditioner still takes room, so it may fit again later.
                 Err(error) if error.is_lack_of_memory() && may_start_over => {
                     *self = self.restarted();
-                    self.build(system, entries, near_null_space)
+                    self.build(a, system, entries, near_null_space)
                 }
                 built => built,
             },
@@ -119,7 +126,8 @@ impl Planner {
         if precond == Precond::Auto {
             let iteration = matrix.structure.entries as f64;
             let outlook = Outlook { iteration, jacobi_steps: None, is_block: false };
-            let terms = Terms { budget: f64::INFINITY, outlook, extra_steps: 0.0 };
+            let terms =
+                Terms { budget: f64::INFINITY, outlook, extra_steps: 0.0, later_solves: 0.0 };
             chosen = build_cheapest(&mut self.candidates, matrix, ranks, terms)?;
             precond = chosen.as_ref().map_or(Precond::Jacobi, |chosen| chosen.0);
             self.present = Some(precond);

@@ -6,7 +6,8 @@
 
 use crate::kernel::tridiagonal::Tridiagonal;
 use crate::method::catalog::Method;
-use crate::sparse::Format;
+use crate::precond::recipe::Built;
+use crate::sparse::{Footprint, Format};
 use crate::system::scaled::ScaledSystem;
 
 /// The early rate of CG flatters, by about this factor.
@@ -100,6 +101,18 @@ pub(super) fn favours_arcsine(system: &ScaledSystem, trend: Trend) -> bool {
         && WINDOW.contains(&trend.steps)
         && rough
         && trend.distance > 2.0 * trend.covered
+}
+
+/// Whether a step on a bundle costs less than one on each of its vectors. On a grid the vectors are
+/// most of what a step reads, so there it takes a factor to share.
+pub(crate) fn bundles_pay(system: &ScaledSystem, preconditioner: &Built) -> bool {
+    /// What is shared must outweigh a bundle's trips to memory, where a vector stays in cache.
+    const PER_ROW: f64 = 30.0;
+    let is_heavy =
+        |a: Footprint| a.work + preconditioner.application > PER_ROW * system.dim() as f64;
+    system
+        .footprint()
+        .is_some_and(|a| is_heavy(a) && (preconditioner.shift.is_some() || !a.format.is_grid()))
 }
 
 /// One iteration on one rank, without the preconditioner.

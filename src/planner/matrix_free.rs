@@ -18,7 +18,7 @@ const LEAST_STEPS: usize = 8;
 
 impl Planner {
     /// Builds the named preconditioner, if it is one that is made from products.
-    pub(crate) fn build_from_products(
+    pub(super) fn build_from_products(
         &mut self,
         a: &dyn LinearOperator,
         system: &ScaledSystem,
@@ -62,8 +62,11 @@ impl Review<'_> {
         if steps < LEAST_STEPS || !self.chooses_from_products() {
             return None;
         }
+        let remaining = trend.remaining(cost::SLOWING);
+        let earlier = self.planner.spent_earlier / self.step;
         let prospect = Prospect {
-            steps: trend.remaining(cost::SLOWING) + self.planner.spent_earlier / self.step,
+            taken: steps as f64 + earlier,
+            steps: remaining + self.planner.later_solves * (remaining + steps as f64) + earlier,
             distance,
             // On a spectrum without gaps, the middle Ritz value is half the greatest.
             level: (lanczos.quartile(2)? / 2.0).min(GAP * lanczos.quartile(1)?),

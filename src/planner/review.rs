@@ -122,7 +122,8 @@ impl<'a> Review<'a> {
             remaining = remaining.max(to_cross - steps as f64);
         }
         let (ahead, earlier) = (remaining * self.step, self.planner.spent_earlier);
-        let budget = (ahead + earlier) / penalty;
+        let later = self.planner.later_solves * (remaining + steps as f64) * self.step;
+        let budget = (ahead + earlier + later) / penalty;
         if budget < least_upgrade {
             return None;
         }
@@ -133,7 +134,10 @@ impl<'a> Review<'a> {
                 "after {steps} iterations, {present} looked set to need {remaining:.0} more"
             ),
         };
-        self.move_up(budget, reason)
+        self.move_up(
+            budget,
+            if later > 0.0 { reason + ", and more loads were waiting" } else { reason },
+        )
     }
 
     /// Builds the best untried preconditioner that should cost less than `budget`.
@@ -141,7 +145,8 @@ impl<'a> Review<'a> {
         let ranks = self.a.internals().ranks;
         let entries = ranks.agree(self.a.entries()).ok()??;
         let matrix = self.system.matrix(&entries, self.near_null_space)?;
-        let steps = (budget / self.iteration).min(cost::MOST_STEPS);
+        let later_solves = self.planner.later_solves;
+        let steps = (budget / (1.0 + later_solves) / self.iteration).min(cost::MOST_STEPS);
         let candidates = &mut self.planner.candidates;
         let outlook = Outlook {
             iteration: self.iteration,
@@ -149,7 +154,8 @@ impl<'a> Review<'a> {
             is_block: ranks.is_distributed(),
         };
         let extra_steps = cost::steps_between_blocks(steps, ranks.count());
-        let (terms, deadline) = (Terms { budget, outlook, extra_steps }, self.planner.deadline);
+        let (terms, deadline) =
+            (Terms { budget, outlook, extra_steps, later_solves }, self.planner.deadline);
         loop {
             let build = || build_cheapest(candidates, matrix, ranks, terms);
             // After an interrupt the method starts again, and its monitor meets the same cause.

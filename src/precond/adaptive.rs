@@ -30,9 +30,9 @@ impl Recipe for Adaptive {
         let lacks_rotations = matches!(matrix.structure.block, 2 | 3)
             && matches!(matrix.near_null_space, NearNullSpace::Constants);
         let applies = lacks_rotations && outlook.jacobi_steps.is_none() && !outlook.is_block;
-        let Forecast { work, application, risk } =
+        let plain @ Forecast { work, application, .. } =
             self.0.forecast(matrix, outlook).filter(|_| applies)?;
-        Some(Forecast { work: WORK * work, application: APPLICATION * application, risk })
+        Some(Forecast { work: WORK * work, application: APPLICATION * application, ..plain })
     }
 
     fn memory(&self, matrix: ScaledMatrix) -> Need {

@@ -5,10 +5,11 @@
 
 use std::sync::Arc;
 
-use super::preconditioner::from_fn;
+use super::preconditioner::Preconditioner;
 use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
 use crate::error::Error;
-use crate::factor::{Numeric, Symbolic, ordering};
+use crate::factor::{Numeric, Part, Symbolic, ordering};
+use crate::kernel::bundle::{self, WIDTH};
 use crate::kernel::room::{Need, Shortage};
 use crate::sparse::locality;
 use crate::system::scaled_matrix::ScaledMatrix;
@@ -23,6 +24,8 @@ const SHIFTS: [f64; 4] = [0.0, 1e-13, 1e-10, 1e-7];
 const WORK_PER_NANOSECOND: f64 = 1.5;
 /// The work of a solve for each entry of the factor, which it reads twice from memory.
 const SUBSTITUTION: f64 = 4.5;
+/// One for x, and one for its error.
+const SOLVES: f64 = 2.0;
 
 /// How far the work on the pattern has come.
 enum Cholesky {
@@ -98,7 +101,7 @@ impl Recipe for Cholesky {
                 (guess(matrix.structure, matches!(other, Self::NeedsSearch { is_flat: true })), 0.0)
             }
         };
-        Some(Forecast { work, application, risk: 1.0 })
+        Some(Forecast { work, steps: SOLVES, application, risk: 1.0 })
     }
 
     fn analyse(&mut self, matrix: ScaledMatrix) -> Result<(), Error> {
@@ -109,13 +112,12 @@ impl Recipe for Cholesky {
         let (symbolic, anchors) = (self.symbolic(matrix)?, matrix.anchors());
         for shift in SHIFTS {
             let diagonal = |i| 1.0 + shift + f64::from(anchors.binary_search(&i).is_ok());
-            if let Some(mut factor) = Numeric::new(&matrix.rows(), &symbolic, &diagonal)? {
+            if let Some(factor) = Numeric::new(&matrix.rows(), &symbolic, &diagonal)? {
                 let note = (shift > 0.0).then(|| format!(
                     "the matrix is singular to working precision, so cholesky shifted its diagonal by {shift:.0e} of itself"
                 ));
-                let inverse = from_fn(move |r, z| factor.solve(r, z));
                 let application = SUBSTITUTION * symbolic.entries as f64;
-                return Ok(Built { note, shift: Some(shift), ..Built::new(inverse, application) });
+                return Ok(Built { note, shift: Some(shift), ..Built::new(factor, application) });
             }
         }
         Ok(Built::refuted(Some("the Cholesky factorisation met a negative pivot".into())))
@@ -123,5 +125,15 @@ impl Recipe for Cholesky {
 
     fn is_direct(&self) -> bool {
         true
+    }
+}
+
+impl Preconditioner for Numeric {
+    fn apply(&mut self, r: &[f64], z: &mut [f64]) {
+        self.solve(r, z);
+    }
+
+    fn apply_to_bundle(&mut self, r: &[f64], z: &mut [f64]) {
+        self.substitute::<WIDTH>(Part::Whole, bundle::rows(r), bundle::rows_mut(z));
     }
 }

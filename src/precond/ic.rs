@@ -3,12 +3,14 @@
 //! If a pivot is not positive, σ grows and the factorisation starts again (Manteuffel, 1980).
 //! The rows go in the order of a [`Schedule`], which differs little from the given one.
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::preconditioner::Preconditioner;
 use super::recipe::{Built, Entry, Forecast, Outlook, Recipe, scaled_copy};
 use crate::error::Error;
+use crate::kernel::bundle::{self, WIDTH};
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::pack::Pack;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::vector::combine;
 use crate::parameter::{Kind, parameter};
@@ -55,7 +57,7 @@ impl Recipe for Ic {
         let entries = matrix.structure.entries as f64;
         let application = APPLICATION * entries;
         let work = SET_UP * entries + steps * (outlook.iteration + application);
-        Some(Forecast { work, application, risk: if outlook.is_block { 1.0 } else { RISK } })
+        Some(Forecast { work, steps, application, risk: if outlook.is_block { 1.0 } else { RISK } })
     }
 
     fn memory(&self, matrix: ScaledMatrix) -> Need {
@@ -128,13 +130,22 @@ impl Factor {
         };
         Ok(Some((factor, shift)))
     }
+
+    fn solve<const W: usize>(&self, r: &[Pack<f64, W>], z: &mut [Pack<f64, W>]) {
+        let inverses = &self.inverse_pivots;
+        self.lower.solve(z, |rows, z| z.copy_from_slice(&r[rows]));
+        self.upper
+            .solve(z, |rows, z| combine(z, &inverses[rows], |z, inverse| z * Pack::splat(inverse)));
+    }
 }
 
 impl Preconditioner for Factor {
     fn apply(&mut self, r: &[f64], z: &mut [f64]) {
-        let inverses = &self.inverse_pivots;
-        self.lower.solve(z, |rows, z| z.copy_from_slice(&r[rows]));
-        self.upper.solve(z, |rows, z| combine(z, &inverses[rows], |z, inverse| z * inverse));
+        self.solve::<1>(bundle::rows(r), bundle::rows_mut(z));
+    }
+
+    fn apply_to_bundle(&mut self, r: &[f64], z: &mut [f64]) {
+        self.solve::<WIDTH>(bundle::rows(r), bundle::rows_mut(z));
     }
 }
 
@@ -155,15 +166,28 @@ impl Elimination<'_> {
     /// `None` on breakdown.
     fn factorize(&self, shift: f64) -> Option<Vec<Piece>> {
         let done: Vec<_> = (0..self.schedule.chunks()).map(|_| OnceLock::new()).collect();
+        // Each is as long as the matrix, so chunks pass them on. After a breakdown one is not clean.
+        let zeros = Mutex::new(Vec::new());
+        let zeros = || zeros.lock().unwrap_or_else(PoisonError::into_inner);
         self.schedule.run(Direction::Forward, |chunk| {
-            self.eliminate(chunk, shift, &done)
-                .into_iter()
-                .for_each(|piece| _ = done[chunk].set(piece));
+            let spare = zeros().pop();
+            let mut scaled = spare.unwrap_or_else(|| vec![0.0; self.lower.height()]);
+            if let Some(piece) = self.eliminate(chunk, shift, &done, &mut scaled) {
+                _ = done[chunk].set(piece);
+                zeros().push(scaled);
+            }
         });
         done.into_iter().map(OnceLock::into_inner).collect()
     }
 
-    fn eliminate(&self, chunk: usize, shift: f64, done: &[OnceLock<Piece>]) -> Option<Piece> {
+    /// `scaled` holds zeros, and in between each row of LD, spread out.
+    fn eliminate(
+        &self,
+        chunk: usize,
+        shift: f64,
+        done: &[OnceLock<Piece>],
+        scaled: &mut [f64],
+    ) -> Option<Piece> {
         let (&Self { lower, schedule, turns }, rows) = (self, self.schedule.nodes(chunk));
         let entries = lower.offsets[rows.start]..lower.offsets[rows.end];
         let span = |i: usize, first: usize| {
@@ -173,8 +197,6 @@ impl Elimination<'_> {
             Piece { values: lower.values[entries].to_vec(), inverse_pivots: vec![0.0; rows.len()] };
         let mut order: Vec<_> = rows.clone().map(|i| (turns[i], i as u32)).collect();
         order.sort_unstable();
-        // Row i of LD, spread out.
-        let mut scaled = vec![0.0; lower.height()];
         for i in order.into_iter().map(|(_, i)| i as usize) {
             let mut pivot = 1.0 + shift;
             for (k, j) in span(i, rows.start).zip(lower.columns(i).iter().map(|&j| j as usize)) {

@@ -11,6 +11,8 @@ use crate::system::scaled::ScaledSystem;
 /// What a run of CG says about the rest of the solve.
 #[derive(Clone, Copy)]
 pub(crate) struct Prospect {
+    /// The steps taken so far, with those of earlier solves.
+    pub taken: f64,
     /// Those still to come, with those of earlier solves.
     pub steps: f64,
     /// The natural logarithm of the reduction still to be made.

@@ -89,6 +89,8 @@ pub(crate) struct Outlook {
 pub(crate) struct Forecast {
     /// Setting up and converging.
     pub work: f64,
+    /// Those of one solve.
+    pub steps: f64,
     /// Applying M⁻¹ once.
     pub application: f64,
     /// By how much it must look cheaper than a rival that is sure to work.
@@ -143,6 +145,18 @@ impl<'a> Built<'a> {
         Ok(built)
     }
 
+    /// [`Inverse::apply`] for a bundle, unless it is the identity.
+    pub(crate) fn apply_to_bundle(&mut self, r: &[f64], z: &mut [f64]) {
+        self.inverse.iter_mut().for_each(|inverse| inverse.apply_to_bundle(r, z));
+        self.apply_factor(z);
+    }
+
+    fn apply_factor(&self, z: &mut [f64]) {
+        if let Some(factor) = self.factor.filter(|&factor| factor != 1.0) {
+            scale(factor, z);
+        }
+    }
+
     /// As a method takes it.
     pub(crate) fn unless_identity(&mut self) -> Option<&mut dyn Inverse<f64>> {
         if self.inverse.is_some() { Some(self) } else { None }
@@ -151,12 +165,8 @@ impl<'a> Built<'a> {
 
 impl Inverse<f64> for Built<'_> {
     fn apply(&mut self, r: &[f64], z: &mut [f64]) {
-        if let Some(inverse) = &mut self.inverse {
-            inverse.apply(r, z);
-        }
-        if let Some(factor) = self.factor.filter(|&factor| factor != 1.0) {
-            scale(factor, z);
-        }
+        self.inverse.iter_mut().for_each(|inverse| inverse.apply(r, z));
+        self.apply_factor(z);
     }
 }
 

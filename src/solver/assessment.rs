@@ -115,11 +115,6 @@ impl Corrector<'_, '_, '_> {
             system.scaled_null_space.remove_from(spare, ranks);
             z = spare;
         }
-        let (z, equilibration) = (&*z, &system.equilibration);
-        let [size, leftover] = Norms::new(system, ranks).of_vectors(|k, rows, v| match k {
-            0 => v.copy_from_slice(&x[rows]),
-            _ => equilibration.add_correction(rows, z.into(), units, v),
-        });
-        leftover / size
+        Norms::new(system, ranks).of_correction(&system.equilibration, z, units, x)
     }
 }

@@ -193,7 +193,7 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         if !matches!(change, Some(Change::Preconditioner(_))) {
             review.charge(steps);
         }
-        self.note_eigenvalues(is_cg, operator_unit);
+        self.note_eigenvalues(is_cg);
         if !is_cg {
             self.low_end.lower(least_for_steps(
                 steps,
@@ -222,6 +222,7 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         if let Some(Change::Preconditioner(built)) = change {
             (self.setup.preconditioner, self.spectrum, self.seen) = (built, None, None);
             (self.low_end, self.setup.low_end) = Default::default();
+            self.setup.changes += 1;
         }
         changed
     }
@@ -275,7 +276,7 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
     }
 
     /// Widens the range that has been seen by CG's Ritz values, or a rule's Rayleigh quotients.
-    fn note_eigenvalues(&mut self, is_cg: bool, unit: f64) {
+    fn note_eigenvalues(&mut self, is_cg: bool) {
         let Curvature { least, greatest, .. } = self.log.curvature;
         let of_a = self.setup.preconditioner.inverse.is_none() && least <= greatest;
         let range = if is_cg {
@@ -283,6 +284,11 @@ impl<'s, 'a, 'c> Corrector<'s, 'a, 'c> {
         } else {
             of_a.then_some((least, greatest))
         };
+        self.note_range(range);
+    }
+
+    pub(super) fn note_range(&mut self, range: Option<(f64, f64)>) {
+        let unit = self.setup.operator_unit();
         self.low_end.lower(range.map(|(least, _)| least));
         if let Some((low, high)) = range.map(|(low, high)| (low / unit, high / unit)) {
             self.seen =

@@ -5,7 +5,9 @@ mod arrays;
 mod assessment;
 mod builder;
 mod correction;
+mod head_start;
 mod incumbent;
+mod many;
 mod mixed;
 mod monitor;
 mod options;
@@ -31,6 +33,7 @@ use crate::kernel::team::Team;
 use crate::method::Workspace;
 use crate::operator::{LinearOperator, wrapper};
 use crate::report::{Progress, Report, Solution, Status};
+use head_start::HeadStart;
 use setup::Setup;
 
 /// An operator, analysed and preconditioned, ready for any number of right-hand sides.
@@ -68,7 +71,7 @@ impl<A: LinearOperator> Solver<'_, A> {
     /// [`Error::NotConverged`] unless the recomputed residual passes. Other errors, for a wrong
     /// length, a value that is not finite or a lack of memory, leave `x` as it was.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
-        self.run(b, x, None)
+        self.run(b, x, None, None)
     }
 
     /// [`solve`](Self::solve), with a callback after each iteration that can stop the run.
@@ -96,13 +99,14 @@ impl<A: LinearOperator> Solver<'_, A> {
         x: &mut [f64],
         mut callback: impl FnMut(&Progress, &Iterate) -> ControlFlow<()>,
     ) -> Result<Report, Error> {
-        self.run(b, x, Some(&mut callback))
+        self.run(b, x, None, Some(&mut callback))
     }
 
     fn run(
         &mut self,
         b: &[f64],
         x: &mut [f64],
+        head_start: Option<HeadStart>,
         callback: Option<monitor::Callback>,
     ) -> Result<Report, Error> {
         let Setup { work, preconditioner, .. } = &self.setup;
@@ -110,9 +114,9 @@ impl<A: LinearOperator> Solver<'_, A> {
         self.operator.internals().ranks.agree(room.map_err(Error::no_room_for("the iteration")))?;
         let max_time = self.setup.options.max_time;
         self.setup.planner.deadline = max_time.and_then(|limit| Instant::now().checked_add(limit));
-        let report = self
-            .team
-            .install(|| refinement::solve(&mut self.setup, &self.operator, b, x, callback))?;
+        let report = self.team.install(|| {
+            refinement::solve(&mut self.setup, &self.operator, b, x, head_start, callback)
+        })?;
         match report.status {
             Status::Converged => Ok(report),
             _ => {

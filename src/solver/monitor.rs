@@ -65,6 +65,12 @@ impl Log {
         let (now, curvature) = (Progress::default(), Curvature { softest, ..Curvature::UNKNOWN });
         Self { start, now, history: Vec::new(), total_dim, max_iter, curvature, flat: false }
     }
+
+    /// Notes the starting residual, which took these `products`.
+    pub(super) fn begin(&mut self, residual: ResidualNorms, products: usize, keeps_history: bool) {
+        (self.now.relative_residual, self.now.matvecs) = (residual.plain, products);
+        self.history.extend(keeps_history.then_some(self.now));
+    }
 }
 
 /// When the solution takes over the iterate, so that a later spike or breakdown cannot lose it.

@@ -8,12 +8,12 @@ use std::time::Instant;
 
 use super::assessment::Clues;
 use super::correction::{Corrector, Task};
+use super::head_start::HeadStart;
 use super::incumbent::{Fate, Incumbent, Known};
 use super::monitor::{Callback, Log};
 use super::setup::Setup;
 use super::stop_vote::StopVote;
 use super::summary::{Outcome, summarize};
-use crate::accuracy::criterion::StoppingCriterion;
 use crate::accuracy::estimate::{Estimate, LowEnd, Probed};
 use crate::accuracy::norms::Norms;
 use crate::accuracy::residual::{Residual, Verifier};
@@ -29,6 +29,7 @@ pub(super) fn solve(
     a: &dyn LinearOperator,
     b: &[f64],
     x: &mut [f64],
+    head_start: Option<HeadStart>,
     callback: Option<Callback>,
 ) -> Result<Report, Error> {
     let (start, dim, vote) =
@@ -39,15 +40,17 @@ pub(super) fn solve(
     let total_dim = ranks.sums([dim as f64])[0] as usize;
     let log = Log::new(start, total_dim, &setup.options, setup.system.softest);
     setup.planner.begin_solve();
-    let norms = Norms::new(&setup.system, ranks);
-    let Some(criterion) = StoppingCriterion::new(b, norms, setup.options.tolerances) else {
+    let Some(verifier) = Verifier::new((a, b), &setup.system, ranks, setup.options.tolerances)
+    else {
         x.fill(0.0);
         return Ok(summarize(setup, ranks, log, Outcome::of_zero()));
     };
-    let mut verifier = Verifier { a, b, ranks, criterion };
-    verifier.look_past_pinned_rows(&setup.system);
     let corrector = Corrector::new(setup, a, vote, callback, log);
     let mut refinement = Refinement { verifier, corrector, best: Incumbent::new(x) };
+    match head_start {
+        None => refinement.begin(),
+        Some(head_start) => refinement.resume(head_start),
+    }
     let verdict = refinement.run()?;
     Ok(refinement.report(verdict))
 }
@@ -60,7 +63,6 @@ struct Refinement<'s, 'a, 'c> {
 
 impl Refinement<'_, '_, '_> {
     fn run(&mut self) -> Result<Verdict, Error> {
-        self.begin();
         let (mut headway, mut last) = (Headway::default(), None);
         loop {
             let evidence = self.evidence(headway, last);
@@ -83,28 +85,26 @@ impl Refinement<'_, '_, '_> {
     }
 
     fn begin(&mut self) {
-        let Verifier { b, ranks, criterion, .. } = &self.verifier;
-        let Setup { system, work, .. } = &mut *self.corrector.setup;
-        if !system.is_reduced() && Norms::new(system, *ranks).largest(self.best.x) == 0.0 {
-            system.partition.update(work.named().residual, |rows, r| r.copy_from_slice(&b[rows]));
-            let (norms, backward_error) =
-                (criterion.of_zero(), system.stored.as_ref().map(|_| 1.0));
-            self.best.known.residual =
-                Residual { norms, whole: 1.0, backward_error, at_rounding: false };
-            self.corrector.holds_residual = true;
-        } else {
-            system.constrain(b, self.best.x, *ranks);
-            self.best.known.residual =
-                self.corrector.true_residual(&self.verifier, self.best.x, Arithmetic::Plain);
-        }
-        let (Corrector { setup, log, .. }, plain) =
-            (&mut self.corrector, self.best.known.residual.norms.plain);
-        log.now.relative_residual = plain;
-        log.history.extend(setup.options.history.then_some(log.now));
-        let only_rows_fail = plain <= self.verifier.criterion.tolerance && self.fails_on_rows();
-        self.corrector.follow_row_scaled(only_rows_fail);
+        let Corrector { setup: Setup { system, work, options, .. }, log, holds_residual, .. } =
+            &mut self.corrector;
+        let (residual, products) = self.verifier.start(system, self.best.x, work.named().residual);
+        *holds_residual = true;
+        log.begin(residual.norms, products, options.history);
+        self.stand_on(residual, None);
+    }
+
+    fn resume(&mut self, HeadStart { log, residual, leftover, ritz_values }: HeadStart) {
+        self.corrector.log = Log { start: self.corrector.log.start - log.now.elapsed, ..log };
+        self.corrector.note_range(ritz_values);
+        self.stand_on(residual, leftover);
+    }
+
+    fn stand_on(&mut self, residual: Residual, leftover: Option<f64>) {
+        self.best.known.residual = residual;
+        let passes_plain = residual.norms.plain <= self.verifier.criterion.tolerance;
+        self.corrector.follow_row_scaled(passes_plain && self.fails_on_rows());
         if self.is_solved() {
-            self.assess(None, true);
+            self.assess(leftover, true);
         }
     }
 

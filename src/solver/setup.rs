@@ -25,6 +25,8 @@ pub(super) struct Setup<'a> {
     pub lanczos: Tridiagonal,
     /// What earlier solves have learnt under this preconditioner.
     pub low_end: LowEnd,
+    /// How often the automatic choice has replaced it.
+    pub changes: usize,
     pub time: Duration,
     freedom: Freedom,
 }
@@ -52,9 +54,7 @@ impl<'a> Setup<'a> {
             distributed: ranks.is_distributed(),
         });
         let built = match supplied {
-            None => planner
-                .build_from_products(a, &system)
-                .unwrap_or_else(|| planner.build(&system, entries.as_ref(), near_null_space)),
+            None => planner.build(a, &system, entries.as_ref(), near_null_space),
             Some(Supplied::Matrix(matrix)) => {
                 planner.build_from(&*matrix, a.dim(), near_null_space, ranks)
             }
@@ -74,6 +74,7 @@ impl<'a> Setup<'a> {
             single: Single::Unused,
             lanczos,
             low_end: LowEnd::default(),
+            changes: 0,
             time: start.elapsed(),
             freedom,
         })
@@ -95,9 +96,7 @@ impl<'a> Setup<'a> {
         } else {
             let mut fresh = new_pattern.then(|| self.planner.restarted());
             let planner = fresh.as_mut().unwrap_or(&mut self.planner);
-            let built = planner
-                .build_from_products(a, &system)
-                .unwrap_or_else(|| planner.build(&system, entries, near_null_space));
+            let built = planner.build(a, &system, entries, near_null_space);
             self.preconditioner = Built::agreed(built, ranks)?;
             fresh.into_iter().for_each(|fresh| self.planner = fresh);
         }

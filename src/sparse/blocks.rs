@@ -8,8 +8,9 @@ use std::ops::Range;
 use std::sync::{PoisonError, RwLock};
 
 use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_room_to_narrow, narrow};
+use crate::kernel::bundle::{self, WIDTH};
 use crate::kernel::memory::{self, prefetch};
-use crate::kernel::pack::Real;
+use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::Partition;
 use crate::kernel::room::{self, Need, Shortage};
 use crate::kernel::simd::vectorized;
@@ -130,18 +131,19 @@ impl<T: Real, const B: usize> Part<T, B> {
         Ok(Self { nodes, touched, counts, columns, values, sums })
     }
 
-    fn multiply(&self, x: &[T]) {
+    fn multiply<const W: usize>(&self, x: &[Pack<T, W>]) {
         let mut sums = self.sums.write().unwrap_or_else(PoisonError::into_inner);
-        sums.fill(T::ZERO);
+        sums.clear();
+        sums.resize(self.touched.len() * B * W, T::ZERO);
         let x = &x.as_chunks::<B>().0[self.touched.clone()];
-        let y = &mut sums.as_chunks_mut::<B>().0[..x.len()];
+        let y = &mut bundle::rows_mut::<T, W>(&mut sums).as_chunks_mut::<B>().0[..x.len()];
         let (mut columns, mut values) = (&self.columns[..], &self.values[..]);
         vectorized!(
             for (i, &count) in (self.nodes.start - self.touched.start..).zip(&self.counts) {
                 let (own_columns, own_values);
                 (own_columns, columns) = columns.split_at(count as usize);
                 (own_values, values) = values.split_at(count as usize);
-                let (xi, mut products) = (x[i], [[T::ZERO; B]; B]);
+                let (xi, mut products) = (x[i], [[Pack::ZERO; B]; B]);
                 for (&j, block) in own_columns.iter().zip(own_values) {
                     prefetch(std::slice::from_ref(block), 40);
                     // SAFETY: `new` made every column lie inside `touched`, the length of x and y.
@@ -150,8 +152,11 @@ impl<T: Real, const B: usize> Part<T, B> {
                     let (block, mut transposed) = (*block, *yj);
                     for r in 0..B {
                         for c in 0..B {
-                            products[r][c] += block[r][c] * xj[c];
-                            transposed[c] += block[r][c] * xi[r];
+                            if const { W > 1 } {
+                                one_pack_at_a_time();
+                            }
+                            products[r][c] += Pack::splat(block[r][c]) * xj[c];
+                            transposed[c] += Pack::splat(block[r][c]) * xi[r];
                         }
                     }
                     *yj = transposed;
@@ -174,12 +179,17 @@ impl<T: Real, const B: usize> Product<T> for Blocks<T, B> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) {
-        team::run(self.parts.len(), &|part| self.parts[part].multiply(x));
-        self.partition.update(y, |rows, y| {
+        let width = if x.len() == self.partition.len() { 1 } else { WIDTH };
+        team::run(self.parts.len(), &|part| match width {
+            1 => self.parts[part].multiply::<1>(bundle::rows(x)),
+            _ => self.parts[part].multiply::<WIDTH>(bundle::rows(x)),
+        });
+        self.partition.over(y.len()).update(y, |rows, y| {
             y.fill(T::ZERO);
             for part in &self.parts {
-                let first = part.touched.start * B;
-                let (from, to) = (rows.start.max(first), rows.end.min(part.touched.end * B));
+                let [first, end] =
+                    [part.touched.start, part.touched.end].map(|node| node * B * width);
+                let (from, to) = (rows.start.max(first), rows.end.min(end));
                 if from < to {
                     let sums = part.sums.read().unwrap_or_else(PoisonError::into_inner);
                     combine(

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_room_to_narrow, narrow_into};
+use crate::kernel::bundle::Row;
 use crate::kernel::memory::{Buffer, prefetch};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::Partition;
@@ -14,7 +15,7 @@ use crate::kernel::simd::vectorized;
 use crate::kernel::vector::with_descent;
 use crate::kernel::wavefront::Window;
 use crate::kernel::{parallel, planes};
-use crate::operator::product::{Product, RowProduct};
+use crate::operator::product::{BundleProduct, Product, RowProduct};
 
 const LANES: usize = planes::ALIGNMENT;
 /// With more streams than this the hardware prefetcher loses track.
@@ -328,12 +329,45 @@ impl<T: Real> RowProduct<T> for Diagonals<T> {
     }
 }
 
+impl<T: Real> BundleProduct<T> for Diagonals<T> {
+    fn bundle_product(&self, rows: Range<usize>, x: &[Row<T>], y: &mut [Row<T>]) {
+        let coefficients = |first: usize, k: usize| match &self.values {
+            Values::Bands(bands) => &bands[self.terms[k].start + first..][..LANES],
+            Values::Tables(tables) => {
+                let Table { packs, starts } = &tables[first / SECTION];
+                &packs[starts[first % SECTION / LANES * self.terms.len() + k].into()..][..LANES]
+            }
+        };
+        vectorized!(for (first, y) in rows.step_by(LANES).zip(y.chunks_mut(LANES)) {
+            let mut sums = [Row::ZERO; LANES];
+            if self.main == MainDiagonal::Unit {
+                sums[..y.len()].copy_from_slice(&x[first..][..y.len()]);
+            }
+            for (k, term) in self.terms.iter().enumerate() {
+                let (coefficients, start) =
+                    (coefficients(first, k), first.wrapping_add_signed(term.offset));
+                for i in 0..LANES {
+                    one_pack_at_a_time();
+                    if let Some(&x) = x.get(start.wrapping_add(i)) {
+                        sums[i] += Row::splat(coefficients[i]) * x;
+                    }
+                }
+            }
+            y.copy_from_slice(&sums[..y.len()]);
+        });
+    }
+}
+
 impl<T: Real> Product<T> for Diagonals<T> {
     fn partition(&self) -> &Partition {
         &self.partition
     }
 
     fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
+        Some(self)
+    }
+
+    fn by_bundle_rows(&self) -> Option<&dyn BundleProduct<T>> {
         Some(self)
     }
 }

@@ -5,8 +5,9 @@
 use std::ops::Range;
 
 use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_room_to_narrow, narrow};
+use crate::kernel::bundle::{self, WIDTH};
 use crate::kernel::memory::{self, prefetch};
-use crate::kernel::pack::Real;
+use crate::kernel::pack::{Pack, Real};
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
 use crate::kernel::room::{Need, Shortage};
@@ -50,6 +51,22 @@ impl<T: Real> Tiles<T> {
             stripes,
         })
     }
+
+    fn multiply<const W: usize>(&self, x: &[Pack<T, W>], y: &mut [Pack<T, W>]) {
+        assert_eq!(x.len(), self.partition.len());
+        self.chunks.update_chunks(y, |rows, y| {
+            for (first, y) in rows.step_by(SIDE).zip(y.chunks_mut(SIDE)) {
+                match self.main {
+                    MainDiagonal::Unit => y.copy_from_slice(&x[first..first + y.len()]),
+                    MainDiagonal::Stored => y.fill(Pack::ZERO),
+                }
+                for (stripe, x) in self.stripes.iter().zip(x.chunks(SIDE)) {
+                    // SAFETY: x was checked above, and both are cut as the tiles are.
+                    unsafe { stripe.add_transposed(first / SIDE, x, y) };
+                }
+            }
+        });
+    }
 }
 
 impl<T: Real> Stripe<T> {
@@ -89,15 +106,22 @@ impl<T: Real> Stripe<T> {
     ///
     /// # Safety
     /// x has this stripe's rows, and y has the tile's columns.
-    unsafe fn add_transposed(&self, tile: usize, x: &[T], y: &mut [T]) {
+    unsafe fn add_transposed<const W: usize>(
+        &self,
+        tile: usize,
+        x: &[Pack<T, W>],
+        y: &mut [Pack<T, W>],
+    ) {
         let entries = tile.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[tile];
         let (groups, rest) = self.places[entries.clone()].as_chunks::<GROUP>();
         let (packs, last) = self.values[entries].as_chunks::<GROUP>();
         // SAFETY: `new` stored each place as a remainder within this stripe and this tile.
-        let term =
-            |[i, j]: [u16; 2], value: T| (j, value * unsafe { *x.get_unchecked(usize::from(i)) });
+        let term = |[i, j]: [u16; 2], value: T| {
+            (j, Pack::splat(value) * unsafe { *x.get_unchecked(usize::from(i)) })
+        };
         // SAFETY: as above.
-        let mut add = |(j, term): (u16, T)| unsafe { *y.get_unchecked_mut(usize::from(j)) += term };
+        let mut add =
+            |(j, term): (u16, Pack<T, W>)| unsafe { *y.get_unchecked_mut(usize::from(j)) += term };
         for (places, values) in groups.iter().zip(packs) {
             prefetch(x, usize::from(places[0][0]) + AHEAD);
             prefetch(places, AHEAD);
@@ -120,19 +144,10 @@ impl<T: Real> Product<T> for Tiles<T> {
     }
 
     fn apply(&self, x: &[T], y: &mut [T]) {
-        assert_eq!(x.len(), self.partition.len());
-        self.chunks.update_chunks(y, |rows, y| {
-            for (first, y) in rows.step_by(SIDE).zip(y.chunks_mut(SIDE)) {
-                match self.main {
-                    MainDiagonal::Unit => y.copy_from_slice(&x[first..first + y.len()]),
-                    MainDiagonal::Stored => y.fill(T::ZERO),
-                }
-                for (stripe, x) in self.stripes.iter().zip(x.chunks(SIDE)) {
-                    // SAFETY: x was checked above, and both are cut as the tiles are.
-                    unsafe { stripe.add_transposed(first / SIDE, x, y) };
-                }
-            }
-        });
+        match x.len() == self.partition.len() {
+            true => self.multiply::<1>(bundle::rows(x), bundle::rows_mut(y)),
+            false => self.multiply::<WIDTH>(bundle::rows(x), bundle::rows_mut(y)),
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::kernel::bundle;
 use crate::kernel::partition::Partition;
 use crate::kernel::vector::scale;
 use crate::kernel::wavefront::Window;
@@ -32,10 +33,13 @@ impl Product for MatrixFree<'_> {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        self.a.apply(x, y);
+        match x.len() == self.partition.len() {
+            true => self.a.apply(x, y),
+            false => bundle::through_vectors(x, y, |x, y| self.a.apply_block(x, y)),
+        }
         let factor = self.factor;
         if factor != 1.0 {
-            self.partition.update(y, |_, y| scale(factor, y));
+            self.partition.over(y.len()).update(y, |_, y| scale(factor, y));
         }
     }
 }

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
-use crate::kernel::pack::Real;
+use crate::kernel::bundle::{Row, WIDTH};
+use crate::kernel::pack::{Real, one_pack_at_a_time};
 use crate::kernel::parallel;
+use crate::kernel::simd::vectorized;
 use crate::kernel::vector::{normalizer, weighted_square};
 
 /// Weights for ‖r‖ and, while it is being tracked, for ‖D⁻¹r‖, each up to a constant factor.
@@ -35,5 +37,24 @@ impl NormWeights<'_> {
     ) -> [f64; 2] {
         let weigh = |weights: &Weights| weighted_square(&weights.0[rows.clone()], r);
         [self.plain.map_or_else(square, weigh), self.row_scaled.map_or(0.0, weigh)]
+    }
+
+    /// For the rows of a bundle from the `first` on: each lane's unweighted square, and then those two.
+    pub(crate) fn read_bundle(&self, first: usize, r: &[Row]) -> [f64; 3 * WIDTH] {
+        let weights = [self.plain, self.row_scaled].map(|of| of.map(|weights| &weights.0[first..]));
+        bytemuck::cast(vectorized!({
+            let mut sums = [Row::ZERO; 3];
+            for (i, &r) in r.iter().enumerate() {
+                sums[0] += r * r;
+                for k in 0..2 {
+                    one_pack_at_a_time();
+                    let weight =
+                        weights[k].map_or(1.0, |of| f64::from_bits(u64::from(of[i]) << 32));
+                    let term = Row::splat(weight) * r;
+                    sums[k + 1] += term * term;
+                }
+            }
+            sums
+        }))
     }
 }

@@ -2,7 +2,8 @@
 
 use super::equilibration::Equilibration;
 use crate::error::Error;
-use crate::kernel::pack::Real;
+use crate::kernel::bundle::{Row, WIDTH};
+use crate::kernel::pack::{Pack, Real};
 use crate::kernel::partition::Partition;
 use crate::kernel::vector::{combine, dot, largest, normalizer, scale, wide_dot};
 use crate::operator::LinearOperator;
@@ -91,6 +92,25 @@ impl NullSpace {
             length = length.hypot(along);
         }
         length
+    }
+
+    /// The same for each lane of a bundle, in one process.
+    pub(crate) fn remove_from_bundle(&self, v: &mut [Row]) {
+        let add = |sum: Row, (&row, &value): (&Row, &f64)| sum + Row::splat(value) * row;
+        for basis in &self.sparse {
+            let along =
+                basis.iter().map(|(i, value)| (&v[*i as usize], value)).fold(Row::ZERO, add);
+            basis.iter().for_each(|&(i, value)| v[i as usize] += Row::splat(-value) * along);
+        }
+        for basis in &self.dense {
+            let rows = Partition::uniform(v.len(), WIDTH);
+            let along = Pack(
+                rows.sweep((), |i, ()| v[i.clone()].iter().zip(&basis[i]).fold(Row::ZERO, add).0),
+            );
+            rows.update(&mut *v, |i, v| {
+                combine(v, &basis[i], move |v, basis| v - Row::splat(basis) * along)
+            });
+        }
     }
 
     /// The length of b's part in this space, less what rounding b to single precision explains.

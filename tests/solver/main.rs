@@ -12,6 +12,7 @@ mod failures;
 mod fixed;
 mod floating;
 mod hard;
+mod many;
 mod names;
 mod nystrom;
 mod operators;

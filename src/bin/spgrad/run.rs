@@ -5,14 +5,21 @@ use spgrad::{Error, LinearOperator, Report, Solver, Status};
 
 use crate::watch::Watch;
 
-/// Solves under the watch. Falling short is a result here, and only bad input is an error.
+/// Solves under the watch.
 pub fn attempt(
     solver: &mut Solver<impl LinearOperator>,
     b: &[f64],
     x: &mut [f64],
     watch: &Watch,
 ) -> Result<Report, Error> {
-    match watch.interruptible(|| solver.solve_with(b, x, |progress, _| watch.observe(progress))) {
+    report_of(
+        watch.interruptible(|| solver.solve_with(b, x, |progress, _| watch.observe(progress))),
+    )
+}
+
+/// Falling short is a result here, and only bad input is an error.
+pub fn report_of(result: Result<Report, Error>) -> Result<Report, Error> {
+    match result {
         Err(Error::NotConverged(best)) => Ok(best.report),
         result => result,
     }

@@ -37,16 +37,19 @@ impl Dense {
         Self { factor, work: vec![0.0; n] }
     }
 
+    /// For a vector, or for each of a bundle.
     pub(super) fn solve<T: Real>(&mut self, b: &[T], x: &mut [T]) {
-        let (n, y) = (b.len(), &mut self.work);
-        let column = |k: usize| &self.factor[k * n + k..(k + 1) * n];
-        y.iter_mut().zip(b).for_each(|(y, &b)| *y = b.widen());
-        for k in 0..n {
-            axpy(-y[k], &column(k)[1..], &mut y[k + 1..]);
-        }
-        for k in (0..n).rev() {
-            y[k] = y[k] * column(k)[0] - dot(&column(k)[1..], &y[k + 1..]);
-            x[k] = T::of(y[k]);
+        let (n, y) = (self.work.len(), &mut self.work);
+        let (width, column) = (b.len() / n.max(1), |k: usize| &self.factor[k * n + k..(k + 1) * n]);
+        for lane in 0..width {
+            y.iter_mut().zip(b.chunks(width)).for_each(|(y, b)| *y = b[lane].widen());
+            for k in 0..n {
+                axpy(-y[k], &column(k)[1..], &mut y[k + 1..]);
+            }
+            for k in (0..n).rev() {
+                y[k] = y[k] * column(k)[0] - dot(&column(k)[1..], &y[k + 1..]);
+                x[k * width + lane] = T::of(y[k]);
+            }
         }
     }
 }

@@ -1,10 +1,12 @@
 //! The V-cycle and the W-cycle. They smooth alike before and after, so they are symmetric.
 
+use std::iter::once;
 use std::ops::Range;
 
 use super::coarsest::Dense;
 use super::smoother::Smoother;
 use super::transfer::Transfer;
+use crate::kernel::bundle::WIDTH;
 use crate::kernel::memory::Buffer;
 use crate::kernel::vector::{combine, largest, normalizer};
 use crate::operator::product::Product;
@@ -28,8 +30,8 @@ pub(super) struct Level {
 impl Level {
     /// A level that only smooths.
     pub(super) fn new(smoother: Box<dyn Smoother>) -> Self {
-        let [b, x, spare] = [(); 3].map(|()| Buffer::new(smoother.matrix().partition().len()));
-        Self { smoother, transfer: None, dense: None, b, x, spare, earlier: Buffer::new(0) }
+        let [b, x, spare, earlier] = Default::default();
+        Self { smoother, transfer: None, dense: None, b, x, spare, earlier }
     }
 
     pub(super) fn corrected_through(self, transfer: Transfer) -> Self {
@@ -53,11 +55,7 @@ impl Level {
             for _ in 1..visits {
                 coarse.improve(below, visits);
             }
-            let correction = &*coarse.x;
-            smoother
-                .matrix()
-                .partition()
-                .update(&mut **x, |rows, x| up.add_product(rows, correction.into(), x));
+            up.add_product(smoother.matrix().partition(), &coarse.x, x);
         }
         smoother.after(b, x, spare);
     }
@@ -74,6 +72,7 @@ impl Level {
         self.smoother
             .matrix()
             .partition()
+            .over(earlier.len())
             .update(&mut *self.x, |rows, x| combine(x, &earlier[rows], |x, y| x + y));
     }
 }
@@ -87,10 +86,20 @@ pub(super) struct Cycle {
 
 impl Cycle {
     pub(super) fn new(mut levels: Vec<Level>, visits: usize) -> Self {
-        for level in levels[1..].iter_mut().filter(|_| visits > 1) {
-            level.earlier = Buffer::new(level.x.len());
+        let mut cycle = Self { finest: levels.remove(0), coarser: levels, visits };
+        cycle.set_width(1);
+        cycle
+    }
+
+    /// Makes room for a vector, or for a bundle.
+    fn set_width(&mut self, width: usize) {
+        for (depth, level) in once(&mut self.finest).chain(&mut self.coarser).enumerate() {
+            let len = width * level.smoother.matrix().partition().len();
+            if level.x.len() != len {
+                [level.b, level.x, level.spare] = [len; 3].map(Buffer::new);
+                level.earlier = Buffer::new(if depth > 0 && self.visits > 1 { len } else { 0 });
+            }
         }
-        Self { finest: levels.remove(0), coarser: levels, visits }
     }
 
     pub(super) fn levels(&self) -> usize {
@@ -108,18 +117,8 @@ impl Cycle {
         &self.finest.x
     }
 
-    /// What a cycle costs, in the units of [`Footprint::work`](crate::sparse::Footprint::work).
-    pub(super) fn work(&self) -> f64 {
-        self.coarser.iter().rev().chain([&self.finest]).fold(0.0, |below, level| {
-            let transfer =
-                level.transfer.as_ref().map_or(0.0, |both| 2.0 * both.up.footprint().work);
-            SINGLE_PRECISION * level.smoother.work() + transfer + self.visits as f64 * below
-        })
-    }
-}
-
-impl Preconditioner for Cycle {
-    fn apply(&mut self, r: &[f64], z: &mut [f64]) {
+    fn precondition(&mut self, width: usize, r: &[f64], z: &mut [f64]) {
+        self.set_width(width);
         let level = &mut self.finest;
         if let Some(dense) = &mut level.dense {
             return dense.solve(r, z);
@@ -129,7 +128,8 @@ impl Preconditioner for Cycle {
                 combine(b, &r[rows.clone()], move |_, r| (unit * r) as f32);
                 [largest(&r[rows])]
             };
-            level.smoother.matrix().partition().fold(&mut *level.b, block, f64::max)[0]
+            level.smoother.matrix().partition().over(r.len()).fold(&mut *level.b, block, f64::max)
+                [0]
         };
         // Beside penalty rows a residual falls by more orders than single precision has.
         let (size, mut unit) = (narrow(1.0), 1.0);
@@ -143,6 +143,26 @@ impl Preconditioner for Cycle {
             .smoother
             .matrix()
             .partition()
+            .over(r.len())
             .update(z, |rows, z| combine(z, &x[rows], move |_, x| undo * f64::from(x)));
+    }
+
+    /// What a cycle costs, in the units of [`Footprint::work`](crate::sparse::Footprint::work).
+    pub(super) fn work(&self) -> f64 {
+        self.coarser.iter().rev().chain([&self.finest]).fold(0.0, |below, level| {
+            let transfer =
+                level.transfer.as_ref().map_or(0.0, |both| 2.0 * both.up.footprint().work);
+            SINGLE_PRECISION * level.smoother.work() + transfer + self.visits as f64 * below
+        })
+    }
+}
+
+impl Preconditioner for Cycle {
+    fn apply(&mut self, r: &[f64], z: &mut [f64]) {
+        self.precondition(1, r, z);
+    }
+
+    fn apply_to_bundle(&mut self, r: &[f64], z: &mut [f64]) {
+        self.precondition(WIDTH, r, z);
     }
 }

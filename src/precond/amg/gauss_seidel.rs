@@ -30,8 +30,8 @@ impl<const B: usize, const L: usize> Smoother for BlockTriangle<B, L> {
         self.forward(b, x, residual);
     }
 
-    fn after(&self, b: &[f32], x: &mut Buffer<f32>, _: &mut Buffer<f32>) {
-        self.backward(b, x);
+    fn after(&self, b: &[f32], x: &mut Buffer<f32>, spare: &mut Buffer<f32>) {
+        self.backward(b, x, spare);
     }
 
     fn work(&self) -> f64 {

@@ -105,7 +105,7 @@ impl Recipe for Amg {
             _ => (outlook.jacobi_steps.unwrap_or(UNTOLD_STEPS) / BLIND_GAIN, 4.0),
         };
         let work = set_up + cycles * (outlook.iteration + application);
-        Some(Forecast { work, application, risk })
+        Some(Forecast { work, steps: cycles, application, risk })
     }
 
     /// The finest level's matrix and its modes, which may be copied once. Each level checks the rest.

@@ -101,7 +101,9 @@ impl Nystrom {
         let (dim, level) = (a.dim(), prospect.level);
         let pays = |costs: &Costs, rank| costs.start_pays(prospect.steps, rank);
         let at_best = self.costs(dim, DENSE_PRODUCT, a.has_block_product());
-        if !pays(&at_best, 0.0) || check_room(dim, LEAST_BLOCKS).is_err() {
+        // By then CG has itself dealt with as many outliers as the first block would find.
+        let has_waited = prospect.taken >= at_best.width as f64;
+        if !has_waited || !pays(&at_best, 0.0) || check_room(dim, LEAST_BLOCKS).is_err() {
             return None;
         }
         let product = *self.density.get_or_insert_with(|| product_cost(a));
@@ -163,7 +165,7 @@ impl Recipe for Nystrom {
     ) -> Option<Built<'static>> {
         /// CG starts afresh under a larger sketch, which loses about as much as a block costs.
         const RESTART: f64 = 2.0;
-        let Prospect { steps, level, distance } = prospect;
+        let Prospect { steps, level, distance, .. } = prospect;
         let baseline = Baseline { steps, level, distance };
         let (mut sketch, costs, baseline) = match &self.sketch {
             None => {

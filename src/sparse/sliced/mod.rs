@@ -3,6 +3,7 @@
 //! Within each block the rows are sorted by length and taken eight at a time, one to a SIMD lane.
 //! A long row is cut into pieces first, so that padding stays small whatever the degrees.
 
+mod product;
 mod triangle;
 
 use std::ops::Range;
@@ -10,13 +11,11 @@ use std::ops::Range;
 use bytemuck::Zeroable;
 
 use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_room_to_narrow, narrow};
-use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
+use crate::kernel::pack::Real;
 use crate::kernel::partition::{BLOCK, Partition};
 use crate::kernel::room::{self, Need, Shortage};
-use crate::kernel::simd::vectorized;
-use crate::kernel::wavefront::Window;
 use crate::kernel::{memory, parallel};
-use crate::operator::product::{Product, RowProduct};
+use crate::operator::product::{BundleProduct, Product, RowProduct};
 pub(crate) use triangle::Triangle;
 
 const LANES: usize = 8;
@@ -150,22 +149,6 @@ impl<T: Real> Section<T> {
         }
     }
 
-    /// Adds the product of one of its blocks to y, a slice at a time. So y may lie within x.
-    ///
-    /// # Safety
-    /// x has the block's columns and y its rows.
-    unsafe fn add_product<X: Real>(&self, block: &Block, x: *const X, y: *mut X) {
-        let (slices, values) =
-            (&self.slices[block.slices.clone()], &self.values[block.values.clone()]);
-        // SAFETY: `append` made every index of the block lie inside `block.columns`.
-        unsafe {
-            match block.is_narrow() {
-                true => accumulate(slices, values, &self.narrow[block.indices..], x, y),
-                false => accumulate(slices, values, &self.wide[block.indices..], x, y),
-            }
-        }
-    }
-
     fn append(&mut self, section: usize, staged: &Staging) -> Result<Block, Shortage> {
         let low = staged.columns.start as u32;
         let mut block = Block {
@@ -266,62 +249,6 @@ impl<T: Real> Sliced<T> {
         let partition = Partition::weighted(n, |row| before[row.div_ceil(BLOCK)]);
         Ok(Self { partition, main, sections, blocks, reach })
     }
-
-    /// Adds those `rows` of Ax to y, leaving out an implied diagonal.
-    pub(crate) fn add_product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]) {
-        let block = &self.blocks[rows.start / BLOCK];
-        if block.columns.is_empty() {
-            return;
-        }
-        assert_eq!(y.len(), BLOCK.min(self.partition.len() - rows.start / BLOCK * BLOCK));
-        let x = x.get(block.columns.clone());
-        // SAFETY: x was cut to the block's columns, and y has its rows.
-        unsafe { self.sections[block.section].add_product(block, x.as_ptr(), y.as_mut_ptr()) }
-    }
-}
-
-/// # Safety
-/// The first `values.len()` packs of `indices` must lie inside x, and the slices' rows inside y.
-unsafe fn accumulate<T: Real, X: Real, I: Copy + Into<u32>>(
-    slices: &[Slice],
-    mut values: &[[T; LANES]],
-    mut indices: &[[I; LANES]],
-    x: *const X,
-    y: *mut X,
-) {
-    vectorized!(without gathers: for slice in slices {
-        let (own_values, own_indices);
-        (own_values, values) = values.split_at(slice.width.into());
-        (own_indices, indices) = indices.split_at(slice.width.into());
-        let mut sum = Pack::ZERO;
-        for (values, indices) in own_values.iter().zip(own_indices) {
-            one_pack_at_a_time();
-            memory::prefetch(std::slice::from_ref(values), 32);
-            memory::prefetch(std::slice::from_ref(indices), 32);
-            // SAFETY: the caller vouches for the indices.
-            let gathered =
-                Pack::from_fn(|lane| unsafe { *x.add(indices[lane].into() as usize) });
-            sum += Pack::<X, LANES>::from_fn(|lane| X::of(values[lane].widen())) * gathered;
-        }
-        for (&row, sum) in slice.rows.iter().zip(sum.0) {
-            // SAFETY: and for the rows.
-            unsafe { *y.add(row.into()) += sum };
-        }
-    });
-}
-
-impl<T: Real> RowProduct<T> for Sliced<T> {
-    fn product(&self, rows: Range<usize>, x: Window<T>, y: &mut [T]) {
-        match self.main {
-            MainDiagonal::Unit => y.copy_from_slice(x.get(rows.clone())),
-            MainDiagonal::Stored => y.fill(T::ZERO),
-        }
-        self.add_product(rows, x, y);
-    }
-
-    fn reach(&self) -> usize {
-        self.reach
-    }
 }
 
 impl<T: Real> Product<T> for Sliced<T> {
@@ -330,6 +257,10 @@ impl<T: Real> Product<T> for Sliced<T> {
     }
 
     fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
+        Some(self)
+    }
+
+    fn by_bundle_rows(&self) -> Option<&dyn BundleProduct<T>> {
         Some(self)
     }
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Block, LANES, Piece, Section, Staging};
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::pack::Pack;
 use crate::kernel::parallel;
 use crate::kernel::room::{Need, Shortage};
 use crate::sparse::MainDiagonal;
@@ -18,10 +19,10 @@ pub(crate) struct Triangle {
 }
 
 /// A vector that the chunks of a stage use at once.
-struct Raw(*mut f64);
+struct Raw<const W: usize>(*mut Pack<f64, W>);
 
 // SAFETY: see `solve`.
-unsafe impl Sync for Raw {}
+unsafe impl<const W: usize> Sync for Raw<W> {}
 
 impl Triangle {
     /// The nonzeros of `n` must point against the `direction`, in the order of the `turns`.
@@ -56,7 +57,11 @@ impl Triangle {
     }
 
     /// Overwrites x with (I − N)⁻¹b, where `start(rows, x)` turns those rows of x into b.
-    pub(crate) fn solve(&self, x: &mut [f64], start: impl Fn(Range<usize>, &mut [f64]) + Sync) {
+    pub(crate) fn solve<const W: usize>(
+        &self,
+        x: &mut [Pack<f64, W>],
+        start: impl Fn(Range<usize>, &mut [Pack<f64, W>]) + Sync,
+    ) {
         assert_eq!(x.len(), self.len);
         let x = &Raw(x.as_mut_ptr());
         self.schedule.run(self.direction, |chunk| {

@@ -8,7 +8,7 @@ mod summary;
 use std::path::PathBuf;
 use std::slice;
 
-use spgrad::{Error, LinearOperator, MethodSpec, Precision, PrecondSpec, Report};
+use spgrad::{Error, LinearOperator, MethodSpec, Precision, PrecondSpec, Progress, Report};
 
 use crate::failure::Failure;
 use crate::flags::{self, Reading, Stopping, Vectors};
@@ -152,12 +152,17 @@ fn solve(
         .build(&system.a)?;
 
     watch.catch_signals();
-    let count = x.len();
-    let reports = (1..).zip(system.b.iter().zip(&mut x)).map(|(column, (b, x))| {
-        watch.stage(if count == 1 { "solving".into() } else { format!("b {column} of {count}") });
-        run::attempt(&mut solver, b, x, watch)
-    });
-    let reports = reports.collect::<Result<_, _>>()?;
+    let (count, mut furthest) = (x.len(), 0);
+    let observe = |column: usize, progress: &Progress| {
+        if column > furthest {
+            furthest = column;
+            watch.stage(format!("b {} of {count}", column + 1));
+        }
+        watch.observe(progress)
+    };
+    watch.stage(if count == 1 { "solving".into() } else { format!("b 1 of {count}") });
+    let results = watch.interruptible(|| solver.solve_many_with(&system.b, &mut x, observe));
+    let reports = results.into_iter().map(run::report_of).collect::<Result<_, _>>()?;
     Ok(Solved { x, reports })
 }
 

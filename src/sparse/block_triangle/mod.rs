@@ -3,6 +3,8 @@
 //! A node gathers from its earlier neighbours, and then scatters to them through the transposed
 //! blocks while those are in cache. So a sweep with its residual costs one trip through half of A.
 
+mod bundle;
+
 use std::sync::{Mutex, PoisonError};
 
 use super::nodal::{Block, Nodal};
@@ -14,6 +16,7 @@ use crate::kernel::partition::Partition;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::simd::vectorized;
 use crate::operator::product::{Product, RowProduct};
+use bundle::Sweep;
 
 /// A node's unknowns, in a register of `L` lanes. The lanes beyond them hold zeros in x, and junk in a sum.
 type Node<const L: usize> = Pack<f32, L>;
@@ -46,10 +49,10 @@ struct Chunk<const B: usize, const L: usize> {
 }
 
 /// The vectors, which the chunks of a stage use at once.
-struct Raw<const L: usize>([*mut [f32; L]; 2]);
+struct Raw<N>([*mut N; 2]);
 
 // SAFETY: the schedule keeps the chunks of a stage from touching a common node.
-unsafe impl<const L: usize> Sync for Raw<L> {}
+unsafe impl<N> Sync for Raw<N> {}
 
 impl<const B: usize, const L: usize> BlockTriangle<B, L> {
     /// For a matrix with a unit diagonal. `None` unless enough of it can be swept side by side.
@@ -71,6 +74,9 @@ impl<const B: usize, const L: usize> BlockTriangle<B, L> {
 
     /// Solves (D + L)x = b, and gives the residual b − Ax.
     pub(crate) fn forward(&self, b: &[f32], x: &mut [f32], residual: &mut [f32]) {
+        if b.len() > self.partition.len() {
+            return self.sweep_bundle(Sweep::Forward(b), x, residual);
+        }
         let (b, mut vectors) = (b.as_chunks::<B>().0, self.lock());
         self.sweep(
             &mut vectors,
@@ -83,7 +89,13 @@ impl<const B: usize, const L: usize> BlockTriangle<B, L> {
     }
 
     /// Adds (D + Lᵀ)⁻¹(b − Ax) to x.
-    pub(crate) fn backward(&self, b: &[f32], x: &mut [f32]) {
+    pub(crate) fn backward(&self, b: &[f32], x: &mut [f32], spare: &mut [f32]) {
+        if b.len() > self.partition.len() {
+            self.partition
+                .over(b.len())
+                .update(&mut *spare, |rows, sums| sums.copy_from_slice(&b[rows]));
+            return self.sweep_bundle(Sweep::Backward, x, spare);
+        }
         let mut vectors = self.lock();
         self.load(x, &mut vectors[0]);
         self.load(b, &mut vectors[1]);
@@ -181,16 +193,20 @@ impl<const B: usize, const L: usize> Product<f32> for BlockTriangle<B, L> {
     }
 
     fn apply(&self, x: &[f32], y: &mut [f32]) {
-        let mut vectors = self.lock();
-        self.load(x, &mut vectors[0]);
-        self.sweep(
-            &mut vectors,
-            Direction::Forward,
-            #[inline(always)]
-            |_, [diagonal, _], gathered, x, _| (x, Node::ZERO - gathered - times(diagonal, x)),
-        );
-        self.unload(&vectors[1], y);
-        self.partition.update(y, |_, y| y.iter_mut().for_each(|y| *y = -*y));
+        if x.len() > self.partition.len() {
+            self.sweep_bundle(Sweep::Product, &mut x.to_vec(), y);
+        } else {
+            let mut vectors = self.lock();
+            self.load(x, &mut vectors[0]);
+            self.sweep(
+                &mut vectors,
+                Direction::Forward,
+                #[inline(always)]
+                |_, [diagonal, _], gathered, x, _| (x, Node::ZERO - gathered - times(diagonal, x)),
+            );
+            self.unload(&vectors[1], y);
+        }
+        self.partition.over(y.len()).update(y, |_, y| y.iter_mut().for_each(|y| *y = -*y));
     }
 }
 

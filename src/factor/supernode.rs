@@ -1,0 +1,125 @@
+//! Solving with one supernode's panel of L, on a dense copy of its rows: its *front*.
+//!
+//! A vector fills the SIMD lanes along a column. A bundle fills them across, and so makes each of
+//! these a product of two matrices.
+
+use super::trapezoid::Trapezoid;
+use crate::kernel::memory::prefetch;
+use crate::kernel::pack::{Pack, one_pack_at_a_time};
+
+const LANES: usize = 8;
+/// How many values ahead to prefetch.
+const AHEAD: usize = 512;
+
+/// Solves for the supernode's own rows, and takes their terms from those below.
+#[inline(always)]
+pub(super) fn forward<const W: usize>(shape: Trapezoid, panel: &[f64], front: &mut [Pack<f64, W>]) {
+    /// Columns that share a pass over the front.
+    const GROUP: usize = 4;
+    let column = |c: usize| &panel[shape.column(c)];
+    if const { W == 1 } {
+        let front: &mut [f64] = bytemuck::cast_slice_mut(front);
+        for c in 0..shape.width {
+            let y = front[c] / column(c)[0];
+            front[c] = y;
+            subtract_multiple(&mut front[c + 1..], y, &column(c)[1..]);
+        }
+        return;
+    }
+    for first in (0..shape.width).step_by(GROUP) {
+        let (end, is_whole) = (first + GROUP, first + GROUP <= shape.width);
+        for c in first..end.min(shape.width) {
+            let y = front[c] * Pack::splat(column(c)[0].recip());
+            front[c] = y;
+            let rows = c + 1..if is_whole { end } else { shape.height };
+            for (row, &l) in front[rows].iter_mut().zip(&column(c)[1..]) {
+                one_pack_at_a_time();
+                *row = *row - Pack::splat(l) * y;
+            }
+        }
+        if is_whole {
+            let (known, below) = front[first..].split_at_mut(GROUP);
+            let ys: [_; GROUP] = std::array::from_fn(|k| known[k]);
+            let ls: [_; GROUP] =
+                std::array::from_fn(|k| &column(first + k)[GROUP - k..][..below.len()]);
+            for (i, row) in below.iter_mut().enumerate() {
+                let mut rest = *row;
+                for k in 0..GROUP {
+                    one_pack_at_a_time();
+                    rest = rest - Pack::splat(ls[k][i]) * ys[k];
+                }
+                *row = rest;
+            }
+        }
+    }
+}
+
+/// Solves for the supernode's own rows with the transpose, once those below are known.
+#[inline(always)]
+pub(super) fn backward<const W: usize>(
+    shape: Trapezoid,
+    panel: &[f64],
+    front: &mut [Pack<f64, W>],
+) {
+    /// Columns whose sums run side by side, so that each hides the latency of the others.
+    const GROUP: usize = 4;
+    let column = |c: usize| &panel[shape.column(c)];
+    if const { W == 1 } {
+        let front: &mut [f64] = bytemuck::cast_slice_mut(front);
+        for c in (0..shape.width).rev() {
+            front[c] =
+                subtract_product(front[c], &front[c + 1..], &column(c)[1..]) * column(c)[0].recip();
+        }
+        return;
+    }
+    for first in (0..shape.width).step_by(GROUP).rev() {
+        let (end, is_whole) = (first + GROUP, first + GROUP <= shape.width);
+        if is_whole {
+            let (own, below) = front[first..].split_at_mut(GROUP);
+            let mut rests: [_; GROUP] = std::array::from_fn(|k| own[k]);
+            let ls: [_; GROUP] =
+                std::array::from_fn(|k| &column(first + k)[GROUP - k..][..below.len()]);
+            for (i, &row) in below.iter().enumerate() {
+                for k in 0..GROUP {
+                    one_pack_at_a_time();
+                    rests[k] = rests[k] - Pack::splat(ls[k][i]) * row;
+                }
+            }
+            own.copy_from_slice(&rests);
+        }
+        for c in (first..end.min(shape.width)).rev() {
+            let (rows, mut rest) = (c + 1..if is_whole { end } else { shape.height }, front[c]);
+            for (&row, &l) in front[rows].iter().zip(&column(c)[1..]).rev() {
+                one_pack_at_a_time();
+                rest = rest - Pack::splat(l) * row;
+            }
+            front[c] = rest * Pack::splat(column(c)[0].recip());
+        }
+    }
+}
+
+/// y ← y − factor · column.
+#[inline(always)]
+fn subtract_multiple(y: &mut [f64], factor: f64, column: &[f64]) {
+    let ((y_head, y_packs), (head, packs)) = (y.as_rchunks_mut::<LANES>(), column.as_rchunks());
+    y_head.iter_mut().zip(head).for_each(|(y, l)| *y -= factor * l);
+    for (y, l) in y_packs.iter_mut().zip(packs) {
+        one_pack_at_a_time();
+        prefetch(l, AHEAD);
+        *y = (Pack(*y) - Pack::splat(factor) * Pack(*l)).0;
+    }
+}
+
+/// from − yᵀcolumn.
+#[inline(always)]
+fn subtract_product(from: f64, y: &[f64], column: &[f64]) -> f64 {
+    let ((y_head, y_packs), (head, packs)) = (y.as_rchunks::<LANES>(), column.as_rchunks());
+    // Last to first, so that the whole factor is read as one descending stream.
+    let mut sums = Pack::ZERO;
+    for (y, l) in y_packs.iter().zip(packs).rev() {
+        one_pack_at_a_time();
+        prefetch(l, AHEAD.wrapping_neg());
+        sums += Pack(*y) * Pack(*l);
+    }
+    y_head.iter().zip(head).rfold(from - sums.total(), |rest, (y, l)| rest - y * l)
+}

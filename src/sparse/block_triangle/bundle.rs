@@ -1,0 +1,79 @@
+//! The same sweeps on a bundle, whose rows fill the registers with no padding.
+
+use super::{BlockTriangle, Chunk, Raw};
+use crate::kernel::bundle::{self, Row, WIDTH};
+use crate::kernel::pack::one_pack_at_a_time;
+use crate::kernel::simd::vectorized;
+use crate::sparse::schedule::Direction;
+
+type Node<const B: usize> = [Row<f32>; B];
+
+#[derive(Clone, Copy)]
+pub(super) enum Sweep<'a> {
+    /// From this right-hand side. The sums end as the residual.
+    Forward(&'a [f32]),
+    /// The sums start as the right-hand side.
+    Backward,
+    /// The sums end as −Ax.
+    Product,
+}
+
+impl<const B: usize, const L: usize> BlockTriangle<B, L> {
+    pub(super) fn sweep_bundle(&self, sweep: Sweep, x: &mut [f32], sums: &mut [f32]) {
+        assert!(x.len() == WIDTH * self.partition.len() && sums.len() == x.len());
+        let raw = &Raw([x, sums].map(|vector| vector.as_mut_ptr().cast::<Node<B>>()));
+        let is_backward = matches!(sweep, Sweep::Backward);
+        let direction = if is_backward { Direction::Backward } else { Direction::Forward };
+        self.schedule.run(direction, |chunk| {
+            let (Chunk { starts, columns, blocks, diagonals }, nodes) =
+                (&self.chunks[chunk], self.schedule.nodes(chunk));
+            let [x, sums] = raw.0;
+            vectorized!(without gathers: for step in 0..nodes.len() {
+                let place = if is_backward { nodes.len() - 1 - step } else { step };
+                let (i, span) = (nodes.start + place, starts[place]..starts[place + 1]);
+                let neighbours = || blocks[span.clone()].iter().zip(&columns[span.clone()]);
+                let [diagonal, inverse] = &diagonals[place];
+                // SAFETY: the lengths were checked. The columns are nodes, and lie in this chunk or a
+                // neighbour, which no other chunk of the stage touches.
+                unsafe {
+                    let mut rest = match sweep {
+                        Sweep::Forward(b) => bundle::rows(b).as_chunks().0[i],
+                        Sweep::Backward => *sums.add(i),
+                        Sweep::Product => [Row::ZERO; B],
+                    };
+                    for (block, &j) in neighbours() {
+                        rest = less(rest, |r, c| block[r][c], *x.add(j as usize));
+                    }
+                    if matches!(sweep, Sweep::Product) {
+                        *sums.add(i) = less(rest, |r, c| diagonal[r][c], *x.add(i));
+                    } else {
+                        *x.add(i) = less([Row::ZERO; B], |r, c| -inverse[c][r], rest);
+                        *sums.add(i) = [Row::ZERO; B];
+                    }
+                    let xi = *x.add(i);
+                    for (block, &j) in neighbours() {
+                        *sums.add(j as usize) = less(*sums.add(j as usize), |r, c| block[c][r], xi);
+                    }
+                }
+            });
+        });
+    }
+}
+
+/// y − Mx for the block M with these entries.
+#[inline(always)]
+fn less<const B: usize>(
+    mut y: Node<B>,
+    entry: impl Fn(usize, usize) -> f32,
+    x: Node<B>,
+) -> Node<B> {
+    for r in 0..B {
+        let mut sum = Row::splat(entry(r, 0)) * x[0];
+        for c in 1..B {
+            one_pack_at_a_time();
+            sum += Row::splat(entry(r, c)) * x[c];
+        }
+        y[r] = y[r] - sum;
+    }
+    y
+}
