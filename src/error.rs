@@ -1,5 +1,6 @@
 //! Why there is no answer.
 
+use crate::kernel::partition::Partition;
 use crate::kernel::room::Shortage;
 use crate::kernel::vector::largest;
 use crate::report::{Report, Solution};
@@ -174,7 +175,8 @@ impl Error {
         if values.len() != expected {
             return Err(Self::WrongLength { what, expected, found: values.len() });
         }
-        if largest(values).is_finite() {
+        let rows = Partition::uniform(expected, 0);
+        if rows.fold((), |rows, ()| [largest(&values[rows])], f64::max)[0].is_finite() {
             return Ok(());
         }
         Err(Self::NotFinite {

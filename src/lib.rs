@@ -54,7 +54,7 @@ pub use factor::Cholesky;
 #[doc(hidden)]
 pub use kernel::interrupt::interruptible;
 #[doc(hidden)]
-pub use kernel::team::on_threads;
+pub use kernel::team::{on_threads, rehearsal::rehearse};
 pub use method::catalog::Method;
 pub use method::spec::MethodSpec;
 pub use method::step::{Moments, Needs, StepRule};

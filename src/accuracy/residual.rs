@@ -5,7 +5,7 @@ use super::norms::{Norms, ResidualNorms};
 use crate::kernel::vector::{combine, dot, scale};
 use crate::operator::LinearOperator;
 use crate::operator::communicator::Communicator;
-use crate::operator::residual::{Arithmetic, Entrywise, Magnitudes, Terms};
+use crate::operator::residual::{Arithmetic, Entrywise, Magnitudes, Terms, across_ranks};
 use crate::system::scaled::ScaledSystem;
 
 /// Rounding x and the product leaves a residual of less than this share of |A||x| + |b|.
@@ -64,7 +64,7 @@ impl<'a> Verifier<'a> {
     }
 
     /// Measures b − Ax, and leaves in `r` the part that a correction can remove. Compensated
-    /// arithmetic takes a whole matrix, and is plain otherwise.
+    /// arithmetic takes the operator's own entries, and is plain otherwise.
     pub(crate) fn residual(
         &self,
         system: &ScaledSystem,
@@ -93,7 +93,7 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// r = b − Ax. Across ranks, the magnitudes leave out the entries between them.
+    /// r = b − Ax.
     fn subtract(
         &self,
         system: &ScaledSystem,
@@ -107,7 +107,10 @@ impl<'a> Verifier<'a> {
             return Some(rows.residual(terms(arithmetic), r));
         }
         let entries = system.stored.as_ref().and_then(|_| a.entries().ok()?);
-        let compensates = arithmetic == Arithmetic::Compensated && system.is_whole_matrix;
+        if let Some((entries, coupling)) = entries.as_ref().zip(a.internals().coupling) {
+            return Some(across_ranks(&entries.rows, coupling, terms(arithmetic), r));
+        }
+        let compensates = arithmetic == Arithmetic::Compensated && system.has_true_entries;
         if let Some(entries) = entries.as_ref().filter(|_| compensates) {
             return Some(entries.by_rows().residual(terms(arithmetic), r));
         }
@@ -147,7 +150,7 @@ impl<'a> Verifier<'a> {
     ) -> bool {
         /// An operator that works in single precision differs by less.
         const SINGLE: f64 = 1e-5;
-        let mut random = fastrand::Rng::with_seed(self.ranks.first_row() as u64);
+        let mut random = self.ranks.random();
         u.iter_mut().chain(&mut *v).for_each(|entry| *entry = random.f64() - 0.5);
         let [[uav, square], [vau, _]] = [(&*u, &*v), (&*v, &*u)].map(|(u, v)| {
             self.a.apply(v, image);

@@ -1,4 +1,6 @@
-//! The collective operations that the rest is made of, on a communicator of our own.
+//! The ranks of an operator, on an MPI communicator of our own.
+
+use std::sync::Arc;
 
 use bytemuck::Pod;
 use mpi::collective::SystemOperation;
@@ -8,9 +10,12 @@ use mpi::traits::{
 };
 use mpi::{Rank, request};
 
+use super::cores::{allows_threads, cores_per_rank};
 use super::wire;
 use crate::error::Error;
 use crate::operator::communicator::{Communicator, MAX_REDUCED};
+use crate::operator::ranks::{Neighbour, Network};
+use crate::operator::wrapper;
 
 /// MPI counts in 32 bits, so longer lists travel in parts.
 const MESSAGE_BYTES: usize = 1 << 30;
@@ -20,16 +25,32 @@ pub(super) struct Group {
     pub communicator: SimpleCommunicator,
     pub rank: usize,
     pub size: usize,
+    cores: usize,
 }
 
+// SAFETY: the handle is only a number to other threads. Whatever holds a group beside a public
+// operator is tied to that operator, which cannot leave its thread, and no parallel loop sends.
+#[allow(unsafe_code)]
+unsafe impl Send for Group {}
+// SAFETY: as above.
+#[allow(unsafe_code)]
+unsafe impl Sync for Group {}
+
 impl Group {
-    pub fn new(communicator: &impl MpiCommunicator) -> Self {
+    pub fn new(communicator: &impl MpiCommunicator) -> Arc<Self> {
         let communicator = communicator.duplicate();
         let (rank, size) = (communicator.rank() as usize, communicator.size() as usize);
-        Self { communicator, rank, size }
+        if size > 1 {
+            wrapper::expect();
+        }
+        Arc::new(Self { cores: cores_per_rank(&communicator), communicator, rank, size })
     }
 
     pub fn ranks(&self) -> &dyn Communicator {
+        self
+    }
+
+    pub fn network(&self) -> &(dyn Network + 'static) {
         self
     }
 
@@ -41,38 +62,9 @@ impl Group {
         all
     }
 
-    /// The sums over the ranks, place by place.
-    pub fn totals(&self, own: &[u64]) -> Vec<u64> {
-        let mut totals = vec![0; own.len()];
-        self.communicator.all_reduce_into(own, &mut totals[..], SystemOperation::sum());
-        totals
-    }
-
-    /// Sends `list(rank)` to each rank, and returns what each rank has sent here.
-    pub fn deal<'a, T: Pod>(&self, list: impl Fn(usize) -> &'a [T]) -> Vec<Vec<T>> {
-        let lengths: Vec<_> = (0..self.size).map(|rank| list(rank).len()).collect();
-        let mut expected = vec![0_usize; self.size];
-        self.communicator.all_to_all_into(&lengths[..], &mut expected[..]);
-        let mut received: Vec<_> = expected.into_iter().map(bytemuck::zeroed_vec::<T>).collect();
-        request::scope(|scope| {
-            let (mut receives, mut sends) = (Vec::new(), Vec::new());
-            for (rank, incoming) in received.iter_mut().enumerate() {
-                let peer = self.communicator.process_at_rank(rank as Rank);
-                for part in bytemuck::cast_slice_mut::<T, u8>(incoming).chunks_mut(MESSAGE_BYTES) {
-                    receives.push(peer.immediate_receive_into(scope, part));
-                }
-                for part in bytemuck::cast_slice::<T, u8>(list(rank)).chunks(MESSAGE_BYTES) {
-                    sends.push(peer.immediate_send(scope, part));
-                }
-            }
-            receives.into_iter().chain(sends).for_each(|request| request.wait_without_status());
-        });
-        received
-    }
-
     /// What rank 0 has for this rank. Only there is `list` called.
     pub fn scatter<'a, T: Pod>(&self, list: impl Fn(usize) -> &'a [T]) -> Vec<T> {
-        self.deal(|rank| if self.rank == 0 { list(rank) } else { &[] }).swap_remove(0)
+        self.network().deal(|rank| if self.rank == 0 { list(rank) } else { &[] }).swap_remove(0)
     }
 
     /// The values must be few.
@@ -98,7 +90,7 @@ impl Communicator for Group {
 
     fn first_text(&self, own: Option<String>) -> Option<String> {
         let bid = if own.is_some() { self.rank } else { self.size };
-        let first = -self.ranks().maxima([-(bid as f64)])[0] as usize;
+        let first = self.ranks().least(bid as f64) as usize;
         let speaker =
             (first < self.size).then(|| self.communicator.process_at_rank(first as Rank))?;
         let mut bytes = own.unwrap_or_default().into_bytes();
@@ -115,5 +107,65 @@ impl Communicator for Group {
 
     fn count(&self) -> usize {
         self.size
+    }
+
+    fn threads(&self, asked: usize) -> usize {
+        if asked == 0 || !allows_threads() { self.cores } else { asked }
+    }
+}
+
+impl Network for Group {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn totals(&self, own: &[u64]) -> Vec<u64> {
+        let mut totals = vec![0; own.len()];
+        self.communicator.all_reduce_into(own, &mut totals[..], SystemOperation::sum());
+        totals
+    }
+
+    fn trade_counts(&self, counts: &[usize]) -> Vec<usize> {
+        let mut given = vec![0; self.size];
+        self.communicator.all_to_all_into(counts, &mut given[..]);
+        given
+    }
+
+    fn trade(&self, outgoing: &[&[u8]], incoming: &mut [&mut [u8]]) {
+        request::scope(|scope| {
+            let (mut receives, mut sends) = (Vec::new(), Vec::new());
+            for (rank, (outgoing, incoming)) in (0..).zip(outgoing.iter().zip(incoming)) {
+                let peer = self.communicator.process_at_rank(rank);
+                for part in incoming.chunks_mut(MESSAGE_BYTES) {
+                    receives.push(peer.immediate_receive_into(scope, part));
+                }
+                for part in outgoing.chunks(MESSAGE_BYTES) {
+                    sends.push(peer.immediate_send(scope, part));
+                }
+            }
+            receives.into_iter().chain(sends).for_each(|request| request.wait_without_status());
+        });
+    }
+
+    /// Starts the first neighbour's messages, then the others', and waits on the way back. The
+    /// stack holds the requests.
+    fn exchange(
+        &self,
+        neighbours: &[Neighbour],
+        bytes: &dyn Fn([usize; 2]) -> [usize; 2],
+        (outgoing, incoming): (&[u8], &mut [u8]),
+        meanwhile: &mut dyn FnMut(),
+    ) {
+        let Some((neighbour, others)) = neighbours.split_first() else { return meanwhile() };
+        let peer = self.communicator.process_at_rank(neighbour.rank as Rank);
+        let [sent, received] = bytes(neighbour.counts);
+        let (sent, outgoing) = outgoing.split_at(sent);
+        let (received, incoming) = incoming.split_at_mut(received);
+        request::scope(|scope| {
+            let requests =
+                [peer.immediate_receive_into(scope, received), peer.immediate_send(scope, sent)];
+            self.exchange(others, bytes, (outgoing, incoming), meanwhile);
+            requests.into_iter().for_each(|request| request.wait_without_status());
+        });
     }
 }

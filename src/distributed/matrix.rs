@@ -1,32 +1,32 @@
 //! A matrix of which each rank holds a block of rows.
 
+use std::marker::PhantomData;
 use std::ops::Range;
+use std::sync::Arc;
 
 use mpi::traits::Communicator;
 
+use super::cores::within_thread_level;
 use super::group::Group;
-use super::halo::Neighbours;
-use super::layout::{Cuts, Layout};
-use super::symmetry;
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
-use crate::operator::coupling::{Coupling, Halo};
 use crate::operator::csr::check_arrays;
 use crate::operator::indexed::convert;
 use crate::operator::internals::Internals;
-use crate::operator::{Csr, Index, LinearOperator, communicator, wrapper};
+use crate::operator::own_rows::OwnRows;
+use crate::operator::ranks::Layout;
+use crate::operator::{Csr, Index, LinearOperator, wrapper};
 
 /// This rank's rows of a symmetric matrix.
 ///
 /// As an operator, its dimension is the number of those rows, and its
-/// [`entries`](LinearOperator::entries) are their square block on the diagonal. IC, AMG and
-/// Cholesky precondition with that block.
+/// [`entries`](LinearOperator::entries) are their square block on the diagonal.
 pub struct Matrix {
-    layout: Layout,
-    block: Csr<'static>,
-    coupling: Coupling,
-    neighbours: Neighbours,
+    pub(super) group: Arc<Group>,
+    own: OwnRows,
     total_nnz: u64,
+    /// MPI may be called from this thread alone.
+    stays: PhantomData<*const ()>,
 }
 
 impl Matrix {
@@ -35,8 +35,8 @@ impl Matrix {
     /// two empty arrays.
     ///
     /// # Errors
-    /// If any rank's arrays do not form rows of a square matrix with under 2³² rows, or if the
-    /// entries between ranks are not finite and symmetric.
+    /// If any rank's arrays do not form rows of a square matrix with under 2³² rows, or if an
+    /// entry between ranks is not finite. A solver checks the rest, as it does in one process.
     pub fn new<Offset: Index, Column: Index>(
         communicator: &impl Communicator,
         offsets: &[Offset],
@@ -44,46 +44,41 @@ impl Matrix {
         values: &[f64],
     ) -> Result<Self, Error> {
         let group = Group::new(communicator);
-        let cuts = Cuts::of_heights(&group, offsets.len().saturating_sub(1));
-        let indices = convert(offsets).and_then(|offsets| Ok((offsets, convert(columns)?)));
-        let (offsets, columns) = <dyn communicator::Communicator>::agree(&group, indices)?;
-        let rows = CsrArrays { offsets, columns, values: values.into() };
-        Self::from_rows(group, cuts, rows)
+        let layout = Layout::of_lengths(group.clone(), offsets.len().saturating_sub(1));
+        let indices = || Ok((convert(offsets)?, convert(columns)?));
+        let (offsets, columns) = group.ranks().agree(within_thread_level(indices))?;
+        Self::from_rows(group, layout, CsrArrays { offsets, columns, values: values.into() })
     }
 
-    pub(super) fn from_rows(group: Group, cuts: Cuts, rows: CsrArrays) -> Result<Self, Error> {
-        let layout = Layout::new(group, cuts);
-        let own = layout.rows();
+    pub(super) fn from_rows(
+        group: Arc<Group>,
+        layout: Layout,
+        rows: CsrArrays,
+    ) -> Result<Self, Error> {
         let on_rank = |error| match error {
             Error::InvalidMatrix(cause) => {
-                Error::InvalidMatrix(format!("on rank {}, {cause}", layout.group.rank))
+                Error::InvalidMatrix(format!("on rank {}, {cause}", group.rank))
             }
             other => other,
         };
-        let parts = check(&rows, own.start, layout.cuts.dim()).and_then(|()| split(rows, &own));
-        let (block, border, mut outside) = layout.ranks().agree(parts.map_err(on_rank))?;
-        symmetry::check(&layout, &block, &border, &outside)?;
+        group.ranks().agree(check(&rows, layout.own().start, layout.total()).map_err(on_rank))?;
+        let own = within_thread_level(|| OwnRows::new(layout, rows))?;
+        let total_nnz = group.ranks().total(own.block.rows.nnz() + own.coupling.nnz()) as u64;
+        Ok(Self { group, own, total_nnz, stays: PhantomData })
+    }
 
-        let mut ghosts = outside.columns.to_vec();
-        ghosts.sort_unstable();
-        ghosts.dedup();
-        for column in outside.columns.to_mut() {
-            *column = ghosts.partition_point(|ghost| ghost < column) as u32;
-        }
-        let (neighbours, sent) = Neighbours::meet(&layout, &ghosts);
-        let total_nnz = layout.group.totals(&[(block.rows.nnz() + outside.nnz()) as u64])[0];
-        let coupling = Coupling::new([own.len(), ghosts.len()], sent, border, outside);
-        Ok(Self { layout, block, coupling, neighbours, total_nnz })
+    pub(super) fn layout(&self) -> &Layout {
+        self.own.coupling.layout()
     }
 
     /// The rows of the whole matrix that this rank holds.
     pub fn rows(&self) -> Range<usize> {
-        self.layout.rows()
+        self.layout().own()
     }
 
     /// The number of rows on all ranks together.
     pub fn total_dim(&self) -> usize {
-        self.layout.cuts.dim()
+        self.layout().total()
     }
 
     /// The number of stored entries on all ranks together.
@@ -96,10 +91,9 @@ impl Matrix {
     /// # Errors
     /// If the length on rank 0 is not [`total_dim`](Self::total_dim).
     pub fn scatter(&self, whole: &[f64]) -> Result<Vec<f64>, Error> {
-        let Layout { group, cuts, .. } = &self.layout;
-        let expected = if group.rank == 0 { cuts.dim() } else { whole.len() };
+        let expected = if self.group.rank == 0 { self.total_dim() } else { whole.len() };
         self.check_length("the vector to scatter", whole, expected)?;
-        Ok(group.scatter(|rank| &whole[cuts.rows(rank)]))
+        Ok(self.group.scatter(|rank| &whole[self.layout().held_by(rank)]))
     }
 
     /// The whole vector on rank 0, from each rank's part of it, and `None` on other ranks.
@@ -107,15 +101,20 @@ impl Matrix {
     /// # Errors
     /// If a part's length is not that of the rank's [`rows`](Self::rows).
     pub fn gather(&self, part: &[f64]) -> Result<Option<Vec<f64>>, Error> {
-        let group = &self.layout.group;
+        let group = &self.group;
         self.check_length("the vector to gather", part, self.dim())?;
-        let parts = group.deal(|rank| if rank == 0 { part } else { &[] });
+        let parts = group.network().deal(|rank| if rank == 0 { part } else { &[] });
         Ok((group.rank == 0).then(|| parts.concat()))
     }
 
-    fn check_length(&self, what: &'static str, v: &[f64], expected: usize) -> Result<(), Error> {
+    pub(super) fn check_length(
+        &self,
+        what: &'static str,
+        v: &[f64],
+        expected: usize,
+    ) -> Result<(), Error> {
         let wrong = Error::WrongLength { what, expected, found: v.len() };
-        self.layout.ranks().agree(if v.len() == expected { Ok(()) } else { Err(wrong) })
+        self.group.ranks().agree(if v.len() == expected { Ok(()) } else { Err(wrong) })
     }
 }
 
@@ -133,74 +132,26 @@ fn check(rows: &CsrArrays, first: usize, dim: usize) -> Result<(), Error> {
     Err(Error::InvalidMatrix(cause))
 }
 
-/// The square block, made in place; the rows with entries outside it; and those entries.
-fn split(
-    rows: CsrArrays,
-    own: &Range<usize>,
-) -> Result<(Csr<'static>, Vec<u32>, CsrArrays<'static>), Error> {
-    let CsrArrays { offsets, columns, values } = rows;
-    let (mut offsets, mut columns, mut values) =
-        (offsets.into_owned(), columns.into_owned(), values.into_owned());
-    let (mut border, mut ends, mut outside) = (Vec::new(), vec![0], Vec::new());
-    let (mut start, mut kept) = (0, 0);
-    for (i, end) in offsets[1..].iter_mut().enumerate() {
-        for k in start..*end {
-            let (j, value) = (columns[k], values[k]);
-            if own.contains(&(j as usize)) {
-                (columns[kept], values[kept]) = (j - own.start as u32, value);
-                kept += 1;
-            } else {
-                outside.push((j, value));
-            }
-        }
-        if outside.len() > ends[border.len()] {
-            border.push(i as u32);
-            ends.push(outside.len());
-        }
-        start = std::mem::replace(end, kept);
-    }
-    columns.truncate(kept);
-    columns.shrink_to_fit();
-    values.truncate(kept);
-    values.shrink_to_fit();
-    let block = Csr::checked(offsets.into(), columns.into(), values.into())?;
-    let fill = |k: usize, row: &mut Vec<_>| row.extend(&outside[ends[k]..ends[k + 1]]);
-    let outside = Csr::from_rows(border.len(), outside.len(), fill).rows;
-    Ok((block, border, outside))
-}
-
-impl Halo for Matrix {
-    fn exchange(&self, outgoing: &[f64], ghosts: &mut [f64], meanwhile: &mut dyn FnMut()) {
-        self.neighbours.exchange(&self.layout.group, outgoing, ghosts, meanwhile);
-    }
-}
-
 impl LinearOperator for Matrix {
     fn dim(&self) -> usize {
-        self.block.dim()
+        self.own.dim()
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        wrapper::witness(&self.layout, self.total_dim());
-        let local = move || {
-            self.block.apply(x, y);
-            y
-        };
-        let finish = |y: &mut [f64], ghosts: &[f64]| self.coupling.add(0..y.len(), ghosts, y);
-        self.coupling.with_ghosts(self, |i| x[i], local, finish);
+        wrapper::witness(self.layout(), self.total_dim());
+        within_thread_level(|| self.own.apply(x, y));
     }
 
     fn diagonal(&self) -> Option<Vec<f64>> {
-        self.block.diagonal()
+        within_thread_level(|| self.own.diagonal())
     }
 
     fn entries(&self) -> Result<Option<Csr<'_>>, Error> {
-        self.block.entries()
+        self.own.entries()
     }
 
     fn internals(&self) -> Internals<'_> {
-        let coupling = (self.layout.group.size > 1).then_some((&self.coupling, self as _));
-        Internals { ranks: &self.layout, coupling, ..Internals::default() }
+        self.own.internals()
     }
 }
 

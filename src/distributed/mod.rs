@@ -18,17 +18,17 @@
 //! Making an operator, applying it, and building, updating or running a solver are collective:
 //! every rank makes the same calls with the same options. One rank's error is returned on all of
 //! them, with rows counted over the whole system. A callback's `Break` on any rank stops all of
-//! them one iteration later. Only the calling thread uses MPI, so `Funneled` is enough. Drop
-//! operators before MPI is finalised.
+//! them one iteration later. Only the calling thread uses MPI, so `Funneled` is enough; under
+//! `Single` a solver keeps to that one thread. Drop operators and solvers before MPI is finalised.
 
+mod balance;
 mod cores;
 mod group;
-mod halo;
-mod layout;
 mod matrix;
 mod operator;
+mod pieces;
 mod read;
-mod symmetry;
+mod vectors;
 mod wire;
 
 /// The `mpi` crate, in the version whose communicators this module takes.

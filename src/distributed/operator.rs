@@ -1,12 +1,13 @@
 //! A distributed operator without entries.
 
+use std::marker::PhantomData;
 use std::ops::Range;
 
 use mpi::traits::Communicator;
 
 use super::group::Group;
-use super::layout::{Cuts, Layout};
 use crate::operator::internals::Internals;
+use crate::operator::ranks::Layout;
 use crate::operator::{LinearOperator, wrapper};
 
 /// A matrix-free operator whose product each rank computes for its own rows.
@@ -33,20 +34,22 @@ pub struct Operator<A> {
     own_rows: A,
     layout: Layout,
     has_diagonal: bool,
+    /// MPI may be called from this thread alone.
+    stays: PhantomData<*const ()>,
 }
 
 impl<A: LinearOperator> Operator<A> {
     /// Joins the ranks' operators into one. Their diagonals are used if all of them have one.
     pub fn new(communicator: &impl Communicator, own_rows: A) -> Self {
         let group = Group::new(communicator);
-        let has_diagonal = !group.ranks().any(own_rows.diagonal().is_none());
-        let cuts = Cuts::of_heights(&group, own_rows.dim());
-        Self { own_rows, layout: Layout::new(group, cuts), has_diagonal }
+        let has_diagonal = group.ranks().all(own_rows.diagonal().is_some());
+        let layout = Layout::of_lengths(group, own_rows.dim());
+        Self { own_rows, layout, has_diagonal, stays: PhantomData }
     }
 
     /// The rows of the whole system that this rank holds.
     pub fn rows(&self) -> Range<usize> {
-        self.layout.rows()
+        self.layout.own()
     }
 }
 
@@ -56,7 +59,7 @@ impl<A: LinearOperator> LinearOperator for Operator<A> {
     }
 
     fn apply(&self, x: &[f64], y: &mut [f64]) {
-        wrapper::witness(&self.layout, self.layout.cuts.dim());
+        wrapper::witness(&self.layout, self.layout.total());
         self.own_rows.apply(x, y);
     }
 

@@ -4,16 +4,18 @@
 //! its row and, if it may be mirrored, of its column. Any other file is read by rank 0 and dealt out.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use mpi::traits::Communicator;
 
-use super::Matrix;
+use super::balance::balanced;
 use super::group::Group;
-use super::layout::Cuts;
+use super::{Matrix, pieces};
 use crate::error::Error;
 use crate::io::Reader;
-use crate::io::slice::{Entries, Entry, PlainFile, Tally};
+use crate::io::slice::{Entries, Entry, PlainFile};
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::operator::ranks::Layout;
 
 /// About how many entries a rank hands on at a time, which bounds the memory in transit.
 const BATCH: usize = 1 << 17;
@@ -54,39 +56,37 @@ impl Matrix {
 }
 
 fn read(
-    group: Group,
+    group: Arc<Group>,
     reader: &Reader,
     path: &Path,
     whole: impl FnOnce() -> Result<(crate::Matrix, Option<Columns>), Error>,
 ) -> Result<(Matrix, Option<Columns>), Error> {
-    let file = PlainFile::open(path);
-    let marks = group.all(file.as_ref().map_or([0; 3], PlainFile::mark));
-    if let Some(file) = file.filter(|file| marks.iter().all(|&mark| mark == file.mark())) {
+    if let Some(file) = pieces::seen_by_all(&group, PlainFile::of_matrix(path)) {
         return Ok((in_pieces(group, reader, &file)?, None));
     }
     let nothing = || Ok((crate::Matrix::zero((0, 0)), None));
     let (a, b) = group.ranks().agree(if group.rank == 0 { whole() } else { nothing() })?;
-    let b_count = group.all(b.as_ref().map_or(0, |b| 1 + b.len()))[0].checked_sub(1);
     let a = deal_out(group, a)?;
-    let column = |k: usize| a.scatter(b.as_ref().map_or(&[], |b| &b[k][..]));
-    let b = b_count.map(|count| (0..count).map(column).collect()).transpose()?;
+    let b = a.group.ranks().any(b.is_some()).then(|| a.scatter_columns(b.unwrap_or_default()));
+    let b = b.transpose()?;
     Ok((a, b))
 }
 
 /// Spreads the matrix of rank 0. The others pass an empty one.
-fn deal_out(group: Group, whole: crate::Matrix) -> Result<Matrix, Error> {
+fn deal_out(group: Arc<Group>, whole: crate::Matrix) -> Result<Matrix, Error> {
     let [rows, columns] = group.all([whole.rows(), whole.cols()])[0];
     if rows != columns {
         return Err(Error::NotSquare { rows, columns });
     }
     let (starts, columns, values) = whole.into_raw_storage();
-    let cuts = Cuts::balanced(&group, rows, |width, bins| {
+    let layout = balanced(group.clone(), rows, |width, bins| {
         for (row, span) in starts.windows(2).enumerate() {
             bins[row / width] += (span[1] - span[0]) as u64;
         }
     });
-    let span = |rank| starts[cuts.rows(rank).start]..starts[cuts.rows(rank).end];
-    let mut offsets = group.scatter(|rank| &starts[cuts.rows(rank).start..=cuts.rows(rank).end]);
+    let span = |rank| starts[layout.held_by(rank).start]..starts[layout.held_by(rank).end];
+    let mut offsets =
+        group.scatter(|rank| &starts[layout.held_by(rank).start..=layout.held_by(rank).end]);
     let first = offsets[0];
     offsets.iter_mut().for_each(|offset| *offset -= first);
     let own = CsrArrays {
@@ -95,53 +95,38 @@ fn deal_out(group: Group, whole: crate::Matrix) -> Result<Matrix, Error> {
         values: group.scatter(|rank| &values[span(rank)]).into(),
     };
     drop((starts, columns, values));
-    Matrix::from_rows(group, cuts, own)
+    Matrix::from_rows(group, layout, own)
 }
 
-fn in_pieces(group: Group, reader: &Reader, file: &PlainFile) -> Result<Matrix, Error> {
+fn in_pieces(group: Arc<Group>, reader: &Reader, file: &PlainFile) -> Result<Matrix, Error> {
     let ranks = group.ranks();
-    let entries = parse(&group, file)?;
+    let entries = Entries::from(pieces::parse(&group, file)?.0);
     file.check_size()?;
     let sides = entries.sides().map(|side| ranks.any(side));
     let mirror = file.mirror_factor(reader, sides)?;
-    let cuts = Cuts::balanced(&group, file.dim(), |width, bins| {
+    let layout = balanced(group.clone(), file.dim(), |width, bins| {
         let width = width as u32;
         for &(row, column, _) in entries.iter() {
             bins[(row / width) as usize] += 1;
             bins[(column / width) as usize] += u64::from(mirror.is_some() && row != column);
         }
     });
-    let (entries, rows) = (route(&group, &cuts, entries, mirror.is_some()), cuts.rows(group.rank));
+    let (entries, rows) = (route(&group, &layout, entries, mirror.is_some()), layout.own());
     let twice = file.stores_a_pair_twice(reader, sides, &entries, rows.clone());
     let as_stored = ranks.any(ranks.agree(twice.map_err(Error::Io))?);
     let own = file.assemble(entries, rows, mirror.filter(|_| !as_stored));
     let (offsets, columns, values) = ranks.agree(own.map_err(Error::Io))?.into_raw_storage();
     let own = CsrArrays { offsets: offsets.into(), columns: columns.into(), values: values.into() };
-    Matrix::from_rows(group, cuts, own)
-}
-
-/// This rank's piece of the file, or the first fault in all of it.
-fn parse(group: &Group, file: &PlainFile) -> Result<Entries, Error> {
-    let parse_after = |before| file.parse(group.rank, group.size, before);
-    let mut own = parse_after(Tally::default());
-    let tallies = group.all(own.as_ref().map_or_else(|_| Tally::default(), |own| own.1));
-    let total = |tallies: &[Tally]| [0, 1].map(|k| tallies.iter().map(|tally| tally[k]).sum());
-    // Only now is it known on which line the piece starts, and how many entries precede it.
-    if own.is_err() || file.is_exceeded_by(total(&tallies[..=group.rank])) {
-        own = parse_after(total(&tallies[..group.rank]));
-    }
-    let (entries, _) = group.ranks().agree(own.map_err(Error::Io))?;
-    file.check_complete(total(&tallies))?;
-    Ok(entries)
+    Matrix::from_rows(group, layout, own)
 }
 
 /// Trades the entries that this rank has parsed for those that it needs, in the order of the file.
-fn route(group: &Group, cuts: &Cuts, mut parsed: Entries, mirrored: bool) -> Entries {
+fn route(group: &Group, layout: &Layout, mut parsed: Entries, mirrored: bool) -> Entries {
     let pack =
         |&(row, column, value): &Entry| [u64::from(row) << 32 | u64::from(column), value.to_bits()];
     let unpack =
         |[place, value]: [u64; 2]| ((place >> 32) as u32, place as u32, f64::from_bits(value));
-    let own = cuts.rows(group.rank);
+    let own = layout.own();
     let is_own = |index: u32| own.contains(&(index as usize));
     let mut from: Vec<_> = (0..group.size).map(|_| Entries::default()).collect();
     let mut outgoing = vec![Vec::new(); group.size];
@@ -149,7 +134,7 @@ fn route(group: &Group, cuts: &Cuts, mut parsed: Entries, mirrored: bool) -> Ent
         for run in parsed.take(BATCH) {
             let stays = |entry: &Entry| is_own(entry.0) || mirrored && is_own(entry.1);
             for entry in run.iter().filter(|entry| !is_own(entry.0) || !is_own(entry.1)) {
-                let owners = [entry.0, entry.1].map(|index| cuts.owner(index as usize));
+                let owners = [entry.0, entry.1].map(|index| layout.owner(index));
                 let count = if mirrored && owners[0] != owners[1] { 2 } else { 1 };
                 for &owner in owners[..count].iter().filter(|&&owner| owner != group.rank) {
                     outgoing[owner].push(pack(entry));
@@ -160,7 +145,7 @@ fn route(group: &Group, cuts: &Cuts, mut parsed: Entries, mirrored: bool) -> Ent
                 false => run.iter().copied().filter(stays).collect::<Vec<_>>().into(),
             });
         }
-        for (from, received) in from.iter_mut().zip(group.deal(|rank| &outgoing[rank])) {
+        for (from, received) in from.iter_mut().zip(group.network().deal(|rank| &outgoing[rank])) {
             from.push(received.into_iter().map(unpack).collect::<Vec<_>>().into());
         }
         outgoing.iter_mut().for_each(Vec::clear);

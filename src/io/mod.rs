@@ -29,7 +29,7 @@ mod limits;
 mod lines;
 mod market;
 mod number;
-mod output;
+pub(crate) mod output;
 #[doc(hidden)]
 pub mod parts;
 mod reader;

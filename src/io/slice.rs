@@ -6,11 +6,12 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-pub(crate) use super::array::Entry;
+pub(crate) use super::array::{Entry, Run};
 
-use super::array::{Run, Symmetry};
+use super::array::Symmetry;
 use super::assemble::{Block, assemble_rows};
 use super::lines::Lines;
+pub(crate) use super::market::Item;
 use super::market::{Format, Header, body};
 use super::{Error, Reader, Result, source, triangles};
 use crate::Matrix;
@@ -21,6 +22,12 @@ pub(crate) type Tally = [u64; 2];
 /// Entries in the order of the file.
 #[derive(Default)]
 pub(crate) struct Entries(VecDeque<Run<Entry>>);
+
+impl From<Vec<Run<Entry>>> for Entries {
+    fn from(runs: Vec<Run<Entry>>) -> Self {
+        Self(runs.into())
+    }
+}
 
 impl Entries {
     pub fn concatenate(parts: Vec<Self>) -> Self {
@@ -58,7 +65,7 @@ impl Entries {
     }
 }
 
-/// A square matrix in `coordinate` form, in a file whose bytes are the text itself.
+/// A matrix or vectors in Matrix Market form, in a file whose bytes are the text itself.
 pub(crate) struct PlainFile {
     path: PathBuf,
     header: Header,
@@ -67,15 +74,32 @@ pub(crate) struct PlainFile {
 }
 
 impl PlainFile {
-    /// `None` for any other file, and on any fault, which the ordinary reader will name.
-    pub fn open(path: &Path) -> Option<Self> {
+    /// A square matrix in `coordinate` form. `None` for any other file, and on any fault, which the
+    /// ordinary reader will name.
+    pub fn of_matrix(path: &Path) -> Option<Self> {
+        let suits = |Header { format, shape, .. }: &Header| {
+            *format == Format::Coordinate && shape.rows == shape.cols
+        };
+        Self::open(path).filter(|file| suits(&file.header))
+    }
+
+    /// The same for columns of this length in `array` form.
+    pub fn of_columns(path: &Path, rows: usize) -> Option<Self> {
+        let suits = |Header { format, shape, .. }: &Header| {
+            (*format, shape.symmetry) == (Format::Array, Symmetry::General)
+                && shape.rows as usize == rows
+                && shape.items > 0
+        };
+        Self::open(path).filter(|file| suits(&file.header))
+    }
+
+    fn open(path: &Path) -> Option<Self> {
         let length = path.metadata().ok().filter(|file| file.is_file())?.len();
         let mut file = File::open(path).ok().filter(|_| path.as_os_str() != "-")?;
         let text = source::plain_text(&file)?;
         let header = Header::read(&mut Lines::new(text), false).ok()?;
         let start = skip_lines(&mut file, 0, header.size_line()).ok()?;
-        let suits = header.format == Format::Coordinate && header.shape.rows == header.shape.cols;
-        suits.then(|| Self { path: path.to_owned(), header, body: start..length.max(start) })
+        Some(Self { path: path.to_owned(), header, body: start..length.max(start) })
     }
 
     /// Never all zero, and equal for processes that see the same file.
@@ -88,14 +112,19 @@ impl PlainFile {
     }
 
     /// Parses one of `parts` ranges of whole lines, as if it came after those of `before`.
-    pub fn parse(&self, part: usize, parts: usize, before: Tally) -> Result<(Entries, Tally)> {
+    pub fn parse<T: Item>(
+        &self,
+        part: usize,
+        parts: usize,
+        before: Tally,
+    ) -> Result<(Vec<Run<T>>, Tally)> {
         let text = self.bytes(part, parts).map_err(|error| self.named(Error::reading(error)))?;
         let last_line = self.header.size_line() + before[0];
         let mut lines = Lines::new(text).after_line(last_line);
         let allowed = self.header.shape.items.saturating_sub(before[1]);
         let (runs, count) =
             body::read_up_to(allowed, &self.header, &mut lines).map_err(|e| self.named(e))?;
-        Ok((Entries(runs.into()), [lines.line_number() - last_line, count]))
+        Ok((runs, [lines.line_number() - last_line, count]))
     }
 
     fn bytes(&self, part: usize, parts: usize) -> io::Result<impl Read> {
@@ -117,8 +146,8 @@ impl PlainFile {
     }
 
     /// Checks the tally of the whole body against the size line.
-    pub fn check_complete(&self, [lines, entries]: Tally) -> Result<()> {
-        body::check_count::<Entry>(&self.header, entries, self.header.size_line() + lines)
+    pub fn check_complete<T: Item>(&self, [lines, entries]: Tally) -> Result<()> {
+        body::check_count::<T>(&self.header, entries, self.header.size_line() + lines)
             .map_err(|error| self.named(error))
     }
 

@@ -34,6 +34,29 @@ impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'static, V> {
             .unwrap_or_else(|_| handle_alloc_error(Layout::new::<(u32, V)>()))
     }
 
+    /// Builds rows of known lengths in parallel, without a second copy. `fill(rows, columns, values)`
+    /// writes the entries of a run of them.
+    pub(crate) fn with_lengths(
+        height: usize,
+        length: impl Fn(usize) -> usize + Sync,
+        fill: impl Fn(Range<usize>, &mut [u32], &mut [V]) + Sync,
+    ) -> Result<Self, Shortage> {
+        Need::of(height, 8).check()?;
+        let offsets = parallel::running_totals(height, length);
+        let entries = offsets[height];
+        Need::of(entries, 4 + size_of::<V>()).check()?;
+        let (mut columns, mut values) = (memory::zeroed(entries), memory::zeroed(entries));
+        let shares = parallel::shares(height, entries);
+        let lengths = || shares.iter().map(|rows| offsets[rows.end] - offsets[rows.start]);
+        let pieces = parallel::split(&mut columns, lengths())
+            .into_iter()
+            .zip(parallel::split(&mut values, lengths()));
+        parallel::map(shares.iter().zip(pieces), |(rows, (columns, values))| {
+            fill(rows.clone(), columns, values);
+        });
+        Ok(Self { offsets: offsets.into(), columns: columns.into(), values: values.into() })
+    }
+
     /// Builds `height` rows in parallel, expecting about `entries` entries for `work` steps.
     ///
     /// Each task calls `worker()` for a closure that pushes row `i`'s entries onto an empty list.
@@ -63,15 +86,17 @@ impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'static, V> {
             }
             Ok((columns, values))
         });
-        for rows in &shares[1..] {
-            let before = offsets[rows.start];
-            offsets[rows.start + 1..=rows.end].iter_mut().for_each(|end| *end += before);
-        }
+        let mut before = 0;
+        let ends = parallel::split(&mut offsets[1..], shares.iter().map(Range::len));
+        let starts = ends.into_iter().map(|ends| {
+            let after = before + ends.last().unwrap_or(&0);
+            (std::mem::replace(&mut before, after), ends)
+        });
+        parallel::map(starts.skip(1), |(start, ends)| {
+            ends.iter_mut().for_each(|end| *end += start)
+        });
         let (columns, values) = pieces.into_iter().collect::<Result<_, Shortage>>()?;
-        let (columns, values) = match shares.len() {
-            1 => (concatenate(columns), concatenate(values)),
-            _ => parallel::join(|| concatenate(columns), || concatenate(values)),
-        };
+        let (columns, values) = (concatenate(columns), concatenate(values));
         Ok(Self { offsets: offsets.into(), columns: columns?.into(), values: values?.into() })
     }
 }
@@ -141,6 +166,24 @@ impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'_, V> {
             columns: self.columns.into_owned().into(),
             values: self.values.into_owned().into(),
         }
+    }
+
+    /// Puts the rows of `more` below these.
+    pub(crate) fn append(&mut self, more: &CsrArrays<V>) {
+        let (offsets, columns) = (self.offsets.to_mut(), self.columns.to_mut());
+        offsets.reserve_exact(more.height());
+        offsets.extend(more.offsets[1..].iter().map(|end| columns.len() + end));
+        columns.reserve_exact(more.nnz());
+        columns.extend(&*more.columns);
+        self.values.to_mut().reserve_exact(more.nnz());
+        self.values.to_mut().extend(&*more.values);
+    }
+
+    /// Keeps the first `height` rows.
+    pub(crate) fn truncate(&mut self, height: usize) {
+        self.offsets.to_mut().truncate(height + 1);
+        self.columns.to_mut().truncate(self.offsets[height]);
+        self.values.to_mut().truncate(self.offsets[height]);
     }
 
     /// The same pattern with `value(row, column, old value)` in each place.
@@ -213,12 +256,20 @@ impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'_, V> {
     }
 }
 
-fn concatenate<T: Copy>(pieces: Vec<Vec<T>>) -> Result<Vec<T>, Shortage> {
+/// The first piece grows, and the others are copied to it in parallel and freed.
+fn concatenate<T: Copy + Send>(pieces: Vec<Vec<T>>) -> Result<Vec<T>, Shortage> {
     let mut pieces = pieces.into_iter();
     let mut whole = pieces.next().unwrap_or_default();
-    for piece in pieces {
-        room::reserve(&mut whole, piece.len())?;
-        whole.extend_from_slice(&piece);
-    }
+    let lengths: Vec<_> = pieces.as_slice().iter().map(Vec::len).collect();
+    let more = lengths.iter().sum();
+    room::reserve(&mut whole, more)?;
+    parallel::map(
+        pieces.zip(parallel::split(whole.spare_capacity_mut(), lengths)),
+        |(piece, room)| {
+            room.iter_mut().zip(piece).for_each(|(slot, item)| _ = slot.write(item));
+        },
+    );
+    // SAFETY: the pieces have filled that much of the spare capacity, from its start.
+    unsafe { whole.set_len(whole.len() + more) };
     Ok(whole)
 }

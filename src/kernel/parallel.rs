@@ -73,14 +73,35 @@ pub(crate) fn tabulate<T: bytemuck::Zeroable + Send>(
     values
 }
 
-/// Runs two closures side by side.
-pub(crate) fn join<A: Send, B: Send>(
-    first: impl FnOnce() -> A + Send,
-    second: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    let (mut a, mut b) = (None, None);
-    let jobs: [Box<dyn FnOnce() + Send>; 2] =
-        [Box::new(|| a = Some(first())), Box::new(|| b = Some(second()))];
-    map(jobs, |job| job());
-    a.zip(b).expect("`map` runs every job")
+/// The sums of `term(i)` over `0..end`, for each end from 0 to `len`.
+pub(crate) fn running_totals<T>(len: usize, term: impl Fn(usize) -> T + Sync) -> Vec<T>
+where
+    T: bytemuck::Zeroable + Copy + Send + Sync + std::ops::AddAssign + Eq,
+{
+    let (mut totals, ranges) = (super::memory::zeroed::<T>(len + 1), shares(len, len));
+    let lengths = || ranges.iter().map(Range::len);
+    let mut sums = map(ranges.iter().zip(split(&mut totals[1..], lengths())), |(range, piece)| {
+        range.clone().zip(piece).fold(T::zeroed(), |mut sum, (i, total)| {
+            sum += term(i);
+            *total = sum;
+            sum
+        })
+    });
+    for k in 1..sums.len() {
+        let before = sums[k - 1];
+        sums[k] += before;
+    }
+    let later = split(&mut totals[1..], lengths()).into_iter().skip(1);
+    map(later.zip(sums), |(piece, before)| piece.iter_mut().for_each(|total| *total += before));
+    totals
+}
+
+/// The sum of `term(i)` over `0..len`.
+pub(crate) fn sum(len: usize, term: impl Fn(usize) -> usize + Sync) -> usize {
+    map(shares(len, len), |range| range.map(&term).sum::<usize>()).into_iter().sum()
+}
+
+/// The indices below `len` that pass a `test`, ascending.
+pub(crate) fn filter(len: usize, test: impl Fn(usize) -> bool + Sync) -> Vec<usize> {
+    map(shares(len, len), |range| range.filter(|&i| test(i)).collect::<Vec<_>>()).concat()
 }

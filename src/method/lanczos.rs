@@ -20,7 +20,7 @@ pub(crate) struct Probe {
 pub(crate) fn spectrum(system: System, work: &mut Workspace, curvature: Curvature) -> Probe {
     let System { a, mut m, null_space, weights, ranks } = system;
     let mut from_random = |in_range: bool| {
-        let mut random = fastrand::Rng::with_seed(ranks.first_row() as u64);
+        let mut random = ranks.random();
         let [x, r] = work.vectors(2);
         r.fill_with(|| random.f64() - 0.5);
         if in_range {

@@ -1,6 +1,7 @@
 //! The one point through which processes that share a system combine their numbers.
 
 use crate::error::Error;
+use crate::kernel::room::Shortage;
 
 /// The most values in one reduction.
 pub(crate) const MAX_REDUCED: usize = 16;
@@ -30,21 +31,21 @@ pub(crate) trait Communicator {
         1
     }
 
-    /// Where this rank's rows start in the whole system.
-    fn first_row(&self) -> usize {
-        0
+    /// The user's index of one of this rank's rows, in the whole system.
+    fn number_of(&self, row: usize) -> usize {
+        row
     }
 
-    /// This rank's share of its machine's cores, if it has to share them.
-    fn cores(&self) -> Option<usize> {
-        None
+    /// The threads that this rank may use, if so many are asked for. Zero stands for the default.
+    fn threads(&self, asked: usize) -> usize {
+        asked
     }
 }
 
 impl dyn Communicator + '_ {
     /// Whether a reduction costs a message, and so is worth postponing.
     pub(crate) fn is_distributed(&self) -> bool {
-        self.count() > 1
+        cfg!(any(feature = "mpi", test)) && self.count() > 1
     }
 
     pub(crate) fn sums<const K: usize>(&self, mut values: [f64; K]) -> [f64; K] {
@@ -59,6 +60,30 @@ impl dyn Communicator + '_ {
 
     pub(crate) fn any(&self, own: bool) -> bool {
         self.maxima([f64::from(own)])[0] > 0.0
+    }
+
+    pub(crate) fn all(&self, own: bool) -> bool {
+        !self.any(!own)
+    }
+
+    pub(crate) fn least(&self, own: f64) -> f64 {
+        -self.maxima([-own])[0]
+    }
+
+    pub(crate) fn total(&self, own: usize) -> usize {
+        self.sums([own as f64])[0] as usize
+    }
+
+    /// A generator that differs from rank to rank, and repeats from run to run.
+    pub(crate) fn random(&self) -> fastrand::Rng {
+        fastrand::Rng::with_seed(self.number_of(0) as u64)
+    }
+
+    /// [`agree`](Self::agree) for a lack of memory.
+    pub(crate) fn find_room<T>(&self, own: Result<T, Shortage>) -> Result<T, Shortage> {
+        let lack = own.as_ref().map_or_else(|Shortage(bytes)| *bytes as f64, |_| -1.0);
+        let [most] = self.maxima([lack]);
+        own.and_then(|value| if most < 0.0 { Ok(value) } else { Err(Shortage(most as u64)) })
     }
 
     /// Makes one rank's error every rank's. What led to `own` must not have communicated.

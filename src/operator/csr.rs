@@ -94,13 +94,17 @@ impl<'a> Csr<'a> {
     }
 }
 
+pub(super) fn check_dim(dim: usize) -> Result<(), Error> {
+    let refusal = || format!("{dim} rows are more than the limit of {MAX_DIM}");
+    if dim > MAX_DIM { Err(Error::InvalidMatrix(refusal())) } else { Ok(()) }
+}
+
 /// Checks all but the columns' range and order.
 pub(crate) fn check_arrays<V: Clone>(a: &CsrArrays<V>) -> Result<(), Error> {
     let CsrArrays { offsets, columns, values } = a;
     let (dim, nnz) = (offsets.len().saturating_sub(1), values.len());
-    Err(Error::InvalidMatrix(if dim > MAX_DIM {
-        format!("{dim} rows are more than the limit of {MAX_DIM}")
-    } else if columns.len() != nnz {
+    check_dim(dim)?;
+    Err(Error::InvalidMatrix(if columns.len() != nnz {
         format!("there are {} columns for {nnz} values", columns.len())
     } else if offsets.first() != Some(&0) || offsets[dim] != nnz || !offsets.is_sorted() {
         format!("the row offsets must ascend from 0 to the {nnz} entries")

@@ -1,8 +1,8 @@
 //! The part of an operator that only this crate can provide.
 
 use super::communicator::{Alone, Communicator};
-use super::coupling::{Coupling, Halo};
 use super::product::RowProduct;
+use super::ranks::Coupling;
 use super::residual::Entrywise;
 
 /// What the crate's own operators can offer beyond the public trait.
@@ -13,7 +13,7 @@ pub struct Internals<'a> {
     pub(crate) entrywise: Option<&'a dyn Entrywise>,
     pub(crate) ranks: &'a dyn Communicator,
     /// What the operator has beside its entries, if those are one rank's square block.
-    pub(crate) coupling: Option<(&'a Coupling, &'a dyn Halo)>,
+    pub(crate) coupling: Option<&'a Coupling>,
     /// The entries were found from products, and so may not stand in for them.
     pub(crate) is_probed: bool,
 }

@@ -12,15 +12,16 @@
 mod adapters;
 mod assembly;
 pub(crate) mod communicator;
-pub(crate) mod coupling;
 pub(crate) mod csr;
 mod grid;
 pub(crate) mod indexed;
 pub(crate) mod internals;
 #[cfg(any(feature = "faer", feature = "nalgebra"))]
 mod neighbours;
+pub(crate) mod own_rows;
 mod pattern;
 pub(crate) mod product;
+pub(crate) mod ranks;
 pub(crate) mod residual;
 mod sprs;
 pub(crate) mod wrapper;

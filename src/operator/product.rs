@@ -1,8 +1,9 @@
 //! Products fused with the vector operations around them.
 
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
-use super::coupling::{Coupling, Halo};
+use super::ranks::Coupling;
 use crate::kernel::bundle::{self, Row, WIDTH};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::{Outputs, Partition};
@@ -79,7 +80,10 @@ impl<T: Real> dyn Product<T> + '_ {
         outputs: O,
         then: impl Fn(Range<usize>, &mut [T], O) -> [f64; K] + Sync,
     ) -> [f64; K] {
-        if let Some(coupled) = self.coupled() {
+        // Without the feature no matrix is coupled, and this spares compiling every sweep twice more.
+        if cfg!(feature = "mpi")
+            && let Some(coupled) = self.coupled()
+        {
             return coupled.fused(x, y, outputs, then);
         }
         let (of_vector, of_bundle) = match y.len() == self.partition().len() {
@@ -101,70 +105,58 @@ impl<T: Real> dyn Product<T> + '_ {
     }
 }
 
-/// One rank's rows of the scaled matrix.
+/// Entries in the columns of the ghosts.
+pub(crate) trait GhostProduct<T>: Sync {
+    /// Adds those `rows` of their product to y.
+    fn add_rows(&self, rows: Range<usize>, ghosts: &[T], y: &mut [T]);
+}
+
+/// One rank's rows of a tuned matrix. A product works on the block while the ghosts are on their way.
+#[derive(Clone, Copy)]
 pub(crate) struct Coupled<'a, T = f64> {
     pub block: &'a dyn Product<T>,
     pub coupling: &'a Coupling,
-    pub halo: &'a dyn Halo,
+    /// The same entries, tuned.
+    pub outside: &'a dyn GhostProduct<T>,
+    /// For each block of a sweep, whether it has any of them.
+    pub waits: &'a [bool],
+    pub ghosts: &'a Mutex<Vec<T>>,
 }
 
 impl<T: Real> Coupled<'_, T> {
     /// Sets y = Ax and calls `then` on each block, first on those that need no ghost.
-    fn fused<O: Outputs, const K: usize>(
+    pub(crate) fn fused<O: Outputs, const K: usize>(
         &self,
         x: &[T],
         y: &mut [T],
         outputs: O,
         then: impl Fn(Range<usize>, &mut [T], O) -> [f64; K] + Sync,
     ) -> [f64; K] {
-        let Self { block, coupling, halo } = *self;
-        let (partition, value) = (block.partition(), |i: usize| x[i].widen());
-        let waiting = coupling.waits.iter().filter(|&&waits| waits).count();
-        let Some(a) = block.by_rows().filter(|_| 2 * waiting <= coupling.waits.len()) else {
-            // Too few blocks could be finished early, so all of B's product covers the wait.
-            let local = move || {
-                block.apply(x, y);
-                y
-            };
-            return coupling.with_ghosts(halo, value, local, |y, ghosts| {
-                partition.sweep((y, outputs), |rows, (y, outputs)| {
-                    coupling.add(rows.clone(), ghosts, y);
-                    then(rows, y, outputs)
-                })
-            });
+        let Self { block, coupling, outside, waits, ghosts } = *self;
+        let mut ghosts = ghosts.lock().unwrap_or_else(PoisonError::into_inner);
+        let waiting = waits.iter().filter(|&&waits| waits).count();
+        // If few blocks could be finished early, all of the block's product covers the wait.
+        let by_rows = block.by_rows().filter(|_| 2 * waiting <= waits.len());
+        if by_rows.is_none() {
+            coupling.halo.fetch_into(|i| x[i], &mut ghosts, &mut || block.apply(x, y));
+        }
+        let visit = |rows: Range<usize>, (y, outputs): (&mut [T], O), ghosts: Option<&[T]>| {
+            by_rows.inspect(|a| a.product(rows.clone(), x.into(), y));
+            ghosts.inspect(|ghosts| outside.add_rows(rows.clone(), ghosts, y));
+            then(rows, y, outputs)
         };
-        let [interior, border] = partition.passes((y, outputs), &coupling.waits);
-        let early = || {
-            interior.sweep(|rows, (y, outputs)| {
-                a.product(rows.clone(), x.into(), y);
-                then(rows, y, outputs)
-            })
+        let [interior, border] = block.partition().passes((y, outputs), waits);
+        let (mut interior, mut early) = (Some(interior), [0.0; K]);
+        let mut sweep_interior = || {
+            let sums = interior.take().map(|pass| pass.sweep(|rows, all| visit(rows, all, None)));
+            early = sums.unwrap_or(early);
         };
-        coupling.with_ghosts(halo, value, early, |early, ghosts| {
-            let late = border.sweep(|rows, (y, outputs)| {
-                a.product(rows.clone(), x.into(), y);
-                coupling.add(rows.clone(), ghosts, y);
-                then(rows, y, outputs)
-            });
-            std::array::from_fn(|k| early[k] + late[k])
-        })
-    }
-}
-
-impl<T: Real> Product<T> for Coupled<'_, T> {
-    fn partition(&self) -> &Partition {
-        self.block.partition()
-    }
-
-    fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
-        None
-    }
-
-    fn apply(&self, x: &[T], y: &mut [T]) {
-        self.fused(x, y, (), |_, _, ()| []);
-    }
-
-    fn coupled(&self) -> Option<Coupled<'_, T>> {
-        Some(Coupled { ..*self })
+        match by_rows {
+            Some(_) => coupling.halo.fetch_into(|i| x[i], &mut ghosts, &mut sweep_interior),
+            None => sweep_interior(),
+        }
+        let ghosts = &ghosts[..];
+        let late = border.sweep(|rows, all| visit(rows, all, Some(ghosts)));
+        std::array::from_fn(|k| early[k] + late[k])
     }
 }

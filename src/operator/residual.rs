@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::indexed::{Index, for_rows};
+use super::ranks::Coupling;
+use crate::kernel::csr_arrays::CsrArrays;
 
 /// How b − Ax comes about.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,6 +42,28 @@ pub(super) fn residual<Offset: Index, Column: Index>(
     offsets: &[Offset],
     columns: &[Column],
     values: &[f64],
+    terms: Terms,
+    r: &mut [f64],
+) -> Magnitudes {
+    with_more_terms((offsets, columns, values), |_| std::iter::empty(), terms, r)
+}
+
+/// That of one rank's rows.
+pub(crate) fn across_ranks(
+    CsrArrays { offsets, columns, values }: &CsrArrays,
+    coupling: &Coupling,
+    terms: Terms,
+    r: &mut [f64],
+) -> Magnitudes {
+    let ghosts = &coupling.halo.fetch(|i| terms.x[i]);
+    let outside = |i| coupling.row(i).map(|(ghost, value)| (value, ghosts[ghost]));
+    with_more_terms((offsets, columns, values), outside, terms, r)
+}
+
+/// `more(i)` gives further pairs of an entry in row i and its x.
+fn with_more_terms<Offset: Index, Column: Index, More: Iterator<Item = (f64, f64)>>(
+    (offsets, columns, values): (&[Offset], &[Column], &[f64]),
+    more: impl Fn(usize) -> More + Sync,
     Terms { b, x, unit, arithmetic }: Terms,
     r: &mut [f64],
 ) -> Magnitudes {
@@ -48,7 +72,8 @@ pub(super) fn residual<Offset: Index, Column: Index>(
     // Magnitudes order as their bits do.
     let worst = AtomicU64::new(0);
     let square = for_rows(offsets, columns, values, r, |i, columns, values, r| {
-        let pairs = || columns.iter().zip(values).map(|(j, &value)| (value, x[j.position()]));
+        let own = || columns.iter().zip(values).map(|(j, &value)| (value, x[j.position()]));
+        let pairs = || own().chain(more(i));
         let add = |(sum, size): (f64, f64), (a, x): (f64, f64)| (sum + a * x, size + (a * x).abs());
         let (product, size) = pairs().fold((0.0, b[i].abs()), add);
         match arithmetic {

@@ -5,11 +5,13 @@ use std::ops::Deref;
 
 use sprs::{CsMatBase, SpIndex};
 
+use super::csr::check_dim;
 use super::indexed::{Index, convert, multiply, multiply_block};
 use super::internals::Internals;
 use super::residual::{Entrywise, Magnitudes, Terms, residual};
 use super::{Csr, LinearOperator};
 use crate::error::Error;
+use crate::kernel::csr_arrays::CsrArrays;
 
 impl<I, Offset, Offsets, Indices, Values> LinearOperator
     for CsMatBase<f64, I, Offsets, Indices, Values, Offset>
@@ -60,9 +62,12 @@ where
             Cow::Borrowed(offsets) => convert(offsets)?,
             Cow::Owned(offsets) => convert(&offsets)?.into_owned().into(),
         };
+        // sprs has checked that the indices ascend and are in range.
+        check_dim(rows)?;
+        let rows =
+            CsrArrays { offsets, columns: convert(self.indices())?, values: self.data().into() };
         // A symmetric matrix has the same arrays in CSC as in CSR.
-        let entries = Csr::checked(offsets, convert(self.indices())?, self.data().into())?;
-        Ok(Some(Csr { transposed: self.is_csc(), ..entries }))
+        Ok(Some(Csr { rows, transposed: self.is_csc() }))
     }
 
     fn internals(&self) -> Internals<'_> {

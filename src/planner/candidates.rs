@@ -2,7 +2,7 @@
 
 use crate::error::Error;
 use crate::kernel::room::Need;
-use crate::operator::communicator::Communicator;
+use crate::operator::communicator::{Alone, Communicator};
 use crate::precond::recipe::{Built, Forecast, Outlook, Recipe};
 use crate::precond::{Precond, PrecondSpec};
 use crate::system::scaled_matrix::ScaledMatrix;
@@ -31,10 +31,11 @@ impl Candidate {
         /// Those that a method may add to its own once it has a preconditioner.
         const VECTORS: usize = 4;
         let (rows, name) = (matrix.structure.rows, self.spec.precond().name());
-        if rows == 0 {
+        let ranks = if self.recipe.spans_ranks() { matrix.ranks() } else { &Alone };
+        if ranks.total(rows) == 0 {
             return Ok(Built::identity());
         }
-        self.recipe.memory(matrix).check().map_err(Error::no_room_for(name))?;
+        ranks.find_room(self.recipe.memory(matrix).check()).map_err(Error::no_room_for(name))?;
         let built = self.recipe.build(matrix)?;
         if built.inverse.is_some() {
             Need::untouched(rows, 8 * VECTORS)
@@ -60,7 +61,7 @@ pub(super) struct Terms {
     /// The work of going on as before, in this solve and the later ones.
     pub budget: f64,
     pub outlook: Outlook,
-    /// The steps that any of them needs on top of its own.
+    /// The steps that one needs on top of its own, unless it spans the ranks.
     pub extra_steps: f64,
     pub later_solves: f64,
 }
@@ -98,14 +99,16 @@ fn cheapest<'a>(
     ranks: &dyn Communicator,
     Terms { budget, outlook, extra_steps, later_solves }: Terms,
 ) -> Option<&'a mut Candidate> {
-    let cost_and_stake = |Forecast { work, steps, application, risk }| {
+    let cost_and_stake = |Forecast { work, steps, application, risk }, extra_steps: f64| {
         let more_steps = extra_steps + later_solves * (steps + extra_steps);
         let cost = work + more_steps * (outlook.iteration + application);
         [cost, cost * risk]
     };
     let bids = candidates.iter_mut().filter(|candidate| !candidate.tried).map(|candidate| {
         let forecast = candidate.recipe.forecast(matrix, outlook);
-        (ranks.maxima(forecast.map_or([f64::INFINITY; 2], cost_and_stake)), candidate)
+        let extra_steps = if candidate.recipe.spans_ranks() { 0.0 } else { extra_steps };
+        let bid = forecast.map_or([f64::INFINITY; 2], |own| cost_and_stake(own, extra_steps));
+        (ranks.maxima(bid), candidate)
     });
     let best = bids.min_by(|([_, a], _), ([_, b], _)| a.total_cmp(b));
     best.filter(|([cost, _], _)| *cost < budget).map(|(_, candidate)| candidate)

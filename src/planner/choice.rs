@@ -125,7 +125,7 @@ impl Planner {
         let mut chosen = None;
         if precond == Precond::Auto {
             let iteration = matrix.structure.entries as f64;
-            let outlook = Outlook { iteration, jacobi_steps: None, is_block: false };
+            let outlook = Outlook { iteration, jacobi_steps: None };
             let terms =
                 Terms { budget: f64::INFINITY, outlook, extra_steps: 0.0, later_solves: 0.0 };
             chosen = build_cheapest(&mut self.candidates, matrix, ranks, terms)?;

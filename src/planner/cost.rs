@@ -78,10 +78,11 @@ fn format(system: &ScaledSystem) -> Option<Format> {
     system.footprint().map(|footprint| footprint.format)
 }
 
-/// How many times the band's width goes into a Laplacian's dimension; 0 for any other matrix.
+/// How many times the band's width goes into a Laplacian's rows on this rank; 0 for any other matrix.
 fn layers(system: &ScaledSystem) -> usize {
     let laplacian = system.structure.as_ref().is_some_and(|structure| structure.signs.laplacian);
-    let banded = system.stored.as_ref().and_then(|a| a.by_rows()).filter(|_| laplacian);
+    let a = system.stored.as_deref().filter(|_| laplacian);
+    let banded = a.and_then(|a| a.coupled().map_or(a.by_rows(), |rows| rows.block.by_rows()));
     banded.map_or(0, |a| system.dim() / a.reach().max(1))
 }
 

@@ -107,11 +107,10 @@ impl<'a> Review<'a> {
             return None;
         }
         let (Trend { steps, distance, .. }, system) = (trend, self.system);
-        let [to_cross, least_upgrade, penalty] = self.a.internals().ranks.maxima([
-            cost::steps_to_cross(system, distance),
-            cost::least_upgrade(system),
-            cost::scatter_penalty(system),
-        ]);
+        let ranks = self.a.internals().ranks;
+        let [to_cross] = ranks.sums([cost::steps_to_cross(system, distance)]);
+        let [least_upgrade, penalty] =
+            ranks.maxima([cost::least_upgrade(system), cost::scatter_penalty(system)]);
         // A gradient rule's residual falls by fits and starts, but no slower as it goes on.
         let remaining = match self.planner.gradient {
             Gradient::Running => Trend { rate: trend.sustained_rate, ..trend }.remaining(1.0),
@@ -151,7 +150,6 @@ impl<'a> Review<'a> {
         let outlook = Outlook {
             iteration: self.iteration,
             jacobi_steps: candidates.iter().all(|candidate| !candidate.tried).then_some(steps),
-            is_block: ranks.is_distributed(),
         };
         let extra_steps = cost::steps_between_blocks(steps, ranks.count());
         let (terms, deadline) =

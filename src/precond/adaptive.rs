@@ -29,7 +29,7 @@ impl Recipe for Adaptive {
         const APPLICATION: f64 = 1.6;
         let lacks_rotations = matches!(matrix.structure.block, 2 | 3)
             && matches!(matrix.near_null_space, NearNullSpace::Constants);
-        let applies = lacks_rotations && outlook.jacobi_steps.is_none() && !outlook.is_block;
+        let applies = lacks_rotations && outlook.jacobi_steps.is_none();
         let plain @ Forecast { work, application, .. } =
             self.0.forecast(matrix, outlook).filter(|_| applies)?;
         Some(Forecast { work: WORK * work, application: APPLICATION * application, ..plain })
@@ -37,6 +37,10 @@ impl Recipe for Adaptive {
 
     fn memory(&self, matrix: ScaledMatrix) -> Need {
         self.0.memory(matrix)
+    }
+
+    fn spans_ranks(&self) -> bool {
+        true
     }
 
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {

@@ -50,14 +50,14 @@ struct Ic {
 }
 
 impl Recipe for Ic {
-    /// It is for what multigrid cannot see, unless each iteration also costs messages.
+    /// It is for what multigrid cannot see.
     fn forecast(&mut self, matrix: ScaledMatrix, outlook: Outlook) -> Option<Forecast> {
-        let applies = outlook.is_block || !matrix.has_known_slow_modes();
+        let applies = !matrix.has_known_slow_modes();
         let steps = outlook.jacobi_steps.filter(|_| applies)? / GAIN;
         let entries = matrix.structure.entries as f64;
         let application = APPLICATION * entries;
         let work = SET_UP * entries + steps * (outlook.iteration + application);
-        Some(Forecast { work, steps, application, risk: if outlook.is_block { 1.0 } else { RISK } })
+        Some(Forecast { work, steps, application, risk: RISK })
     }
 
     fn memory(&self, matrix: ScaledMatrix) -> Need {

@@ -38,7 +38,12 @@ pub(crate) trait Recipe: Send {
         Need::default()
     }
 
-    /// The matrix has at least one row.
+    /// Whether all ranks build it together. If not, each builds it for its own square block.
+    fn spans_ranks(&self) -> bool {
+        false
+    }
+
+    /// The matrix has at least one row, on some rank if it spans them.
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error>;
 
     /// Builds for an operator without entries, or names what that lacks.
@@ -81,8 +86,6 @@ pub(crate) struct Outlook {
     pub iteration: f64,
     /// The steps that Jacobi would still need, unless something stronger has been tried.
     pub jacobi_steps: Option<f64>,
-    /// The matrix is one rank's block of a larger one.
-    pub is_block: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -141,7 +144,7 @@ impl<'a> Built<'a> {
         built.note = ranks.first_text(built.note);
         built.shift = built.shift.filter(|_| !ranks.is_distributed());
         built.refuted = ranks.any(built.refuted);
-        built.worthwhile = !ranks.any(!built.worthwhile);
+        built.worthwhile = ranks.all(built.worthwhile);
         Ok(built)
     }
 

@@ -71,7 +71,7 @@ impl Corrector<'_, '_, '_> {
             self.seen.map_or(1.0, |seen| seen.1 * self.setup.operator_unit() / least);
         let condition = of_iteration.max(curvature.greatest / curvature.least).max(system.contrast);
         let rounding = f64::EPSILON * condition;
-        let is_faithful = system.is_whole_matrix && system.repaired.is_none();
+        let is_faithful = system.has_true_entries && system.repaired.is_none();
         let drift = clues.known.change.map(|change| match is_faithful {
             true => f64::EPSILON + change * (SHORTFALL * rounding).clamp(SHORTFALL.recip(), 1.0),
             false => change,

@@ -2,11 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use super::Solver;
 use super::options::{Options, Supplied};
 use super::precision::Precision;
 use super::setup::Setup;
 use super::standalone::Standalone;
+use super::{Solver, partitioning};
 use crate::error::Error;
 use crate::kernel::team::Team;
 use crate::method::spec::MethodSpec;
@@ -153,11 +153,16 @@ impl<'a> SolverBuilder<'a> {
         let start = Instant::now();
         self.options.settle(self.supplied.as_ref(), operator.internals().ranks)?;
         let mut team = Team::new(self.options.threads);
-        let setup = team.install(|| {
+        let (partitioned, setup) = team.install(|| -> Result<_, Error> {
             wrapper::check(&operator)?;
-            Setup::new(&operator, self.options, self.supplied, start)
+            // What the user supplies to precondition with is made for the user's own rows.
+            let partition = || partitioning::apply(&operator, &mut self.options);
+            let partitioned = self.supplied.is_none().then(partition).transpose()?.flatten();
+            let a = partitioning::operator(&partitioned, &operator);
+            let setup = Setup::new(a, self.options, self.supplied, start)?;
+            Ok((partitioned, setup))
         })?;
-        Ok(Solver { operator, team, setup })
+        Ok(Solver { operator, partitioned, team, setup })
     }
 
     /// Builds the [preconditioner](Self::precond) alone, for an iteration of your own. `Auto`

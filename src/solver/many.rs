@@ -109,8 +109,8 @@ impl<A: LinearOperator> Solver<'_, A> {
                 }
                 self.setup.planner.later_solves =
                     self.setup.as_single_solves(&self.operator, count - index - 1);
-                let result =
-                    self.run(b, x, head_start, Some(&mut |now: &_, _: &Iterate| ask(index, now)));
+                let callback = &mut |now: &_, _: &Iterate| ask(index, now);
+                let result = self.run(b, x, head_start, (Some(callback), false));
                 usual_steps = usual_steps.max(result.as_ref().map_or(0, Report::iterations));
                 results.push(result);
             }

@@ -11,6 +11,7 @@ mod many;
 mod mixed;
 mod monitor;
 mod options;
+mod partitioning;
 mod precision;
 mod probe;
 mod refinement;
@@ -33,6 +34,7 @@ use crate::kernel::team::Team;
 use crate::method::Workspace;
 use crate::operator::{LinearOperator, wrapper};
 use crate::report::{Progress, Report, Solution, Status};
+use crate::system::partitioned::Partitioned;
 use head_start::HeadStart;
 use setup::Setup;
 
@@ -53,6 +55,7 @@ use setup::Setup;
 /// ```
 pub struct Solver<'a, A> {
     operator: A,
+    partitioned: Option<Partitioned>,
     team: Team,
     setup: Setup<'a>,
 }
@@ -71,7 +74,7 @@ impl<A: LinearOperator> Solver<'_, A> {
     /// [`Error::NotConverged`] unless the recomputed residual passes. Other errors, for a wrong
     /// length, a value that is not finite or a lack of memory, leave `x` as it was.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64]) -> Result<Report, Error> {
-        self.run(b, x, None, None)
+        self.run(b, x, None, (None, false))
     }
 
     /// [`solve`](Self::solve), with a callback after each iteration that can stop the run.
@@ -99,29 +102,36 @@ impl<A: LinearOperator> Solver<'_, A> {
         x: &mut [f64],
         mut callback: impl FnMut(&Progress, &Iterate) -> ControlFlow<()>,
     ) -> Result<Report, Error> {
-        self.run(b, x, None, Some(&mut callback))
+        self.run(b, x, None, (Some(&mut callback), true))
     }
 
+    /// The callback comes with whether it may look at x.
     fn run(
         &mut self,
         b: &[f64],
         x: &mut [f64],
         head_start: Option<HeadStart>,
-        callback: Option<monitor::Callback>,
+        callback: (Option<monitor::Callback>, bool),
     ) -> Result<Report, Error> {
         let Setup { work, preconditioner, .. } = &self.setup;
         let room = work.need(self.setup.runs_cg(), preconditioner.inverse.is_some()).check();
-        self.operator.internals().ranks.agree(room.map_err(Error::no_room_for("the iteration")))?;
+        let ranks = self.operator.internals().ranks;
+        ranks.agree(room.map_err(Error::no_room_for("the iteration")))?;
         let max_time = self.setup.options.max_time;
         self.setup.planner.deadline = max_time.and_then(|limit| Instant::now().checked_add(limit));
-        let report = self.team.install(|| {
-            refinement::solve(&mut self.setup, &self.operator, b, x, head_start, callback)
+        let a = partitioning::operator(&self.partitioned, &self.operator);
+        let solve = |b: &[f64], x: &mut [f64], callback: Option<monitor::Callback>| {
+            refinement::solve(&mut self.setup, a, b, x, head_start, callback)
+        };
+        let report = self.team.install(|| match &self.partitioned {
+            Some(moved) => partitioning::around((&moved.migration, ranks), (b, x), callback, solve),
+            None => solve(b, x, callback.0),
         })?;
         match report.status {
             Status::Converged => Ok(report),
             _ => {
                 // Freed first, so that the copy of x does not raise the peak of memory.
-                self.setup.work = Workspace::new(x.len());
+                self.setup.work = Workspace::new(a.dim());
                 Err(Error::NotConverged(Box::new(Solution { x: x.to_vec(), report })))
             }
         }
@@ -135,8 +145,15 @@ impl<A: LinearOperator> Solver<'_, A> {
     /// # Errors
     /// As for [`SolverBuilder::build`]. The solver then keeps its old operator.
     pub fn update(&mut self, operator: A) -> Result<(), Error> {
-        self.team
-            .install(|| wrapper::check(&operator).and_then(|()| self.setup.update(&operator)))?;
+        self.team.install(|| {
+            wrapper::check(&operator)?;
+            let Some(Partitioned { migration, a }) = &mut self.partitioned else {
+                return self.setup.update(&operator);
+            };
+            Setup::check_dim(&operator, migration.given_rows())?;
+            let moved = migration.matrix(&operator)?;
+            self.setup.update(&moved).map(|()| *a = moved)
+        })?;
         self.operator = operator;
         Ok(())
     }

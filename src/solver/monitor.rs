@@ -33,7 +33,13 @@ pub struct Iterate<'a> {
     units: [f64; 2],
 }
 
-impl Iterate<'_> {
+impl<'a> Iterate<'a> {
+    pub(super) fn assembled(x: &'a [f64]) -> Self {
+        // Units of infinity make the correction zero.
+        let (equilibration, units) = (const { &Equilibration::IDENTITY }, [f64::INFINITY; 2]);
+        Self { base: x, correction: x.into(), pending: None, equilibration, units }
+    }
+
     /// Assembles x, at about the cost of one iteration.
     pub fn to_vec(&self) -> Vec<f64> {
         let mut x = self.base.to_vec();

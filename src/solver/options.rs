@@ -48,9 +48,7 @@ impl Options<'_> {
         ranks.agree(objection.map_or(Ok(()), |message| Err(Error::InvalidOption(message))))?;
         ranks.agree(Error::check_threads(self.threads))?;
         self.set_tolerances(self.tolerances, ranks)?;
-        if self.threads == 0 {
-            self.threads = ranks.cores().unwrap_or(0);
-        }
+        self.threads = ranks.threads(self.threads);
         if self.method.method() == Method::Cholesky {
             self.precond = Precond::Cholesky.into();
         }

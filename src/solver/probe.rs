@@ -29,7 +29,7 @@ impl Corrector<'_, '_, '_> {
             (LEAST_PATIENCE + PATIENCE * log.now.iteration, self.setup.pursues_accuracy());
         let Setup { options, system, planner, preconditioner, work, .. } = &mut *self.setup;
         let Vectors { correction, residual, .. } = work.named();
-        let mut random = fastrand::Rng::with_seed(ranks.first_row() as u64);
+        let mut random = ranks.random();
         for (i, r) in residual.iter_mut().enumerate() {
             *r = if system.equilibration.scale(i) > 0.0 { random.f64() } else { 0.0 };
         }

@@ -37,7 +37,7 @@ pub(super) fn solve(
     let ranks = vote.ranks();
     ranks.agree(Error::check_vector("b", b, dim))?;
     ranks.agree(Error::check_vector("the starting x", x, dim))?;
-    let total_dim = ranks.sums([dim as f64])[0] as usize;
+    let total_dim = ranks.total(dim);
     let log = Log::new(start, total_dim, &setup.options, setup.system.softest);
     setup.planner.begin_solve();
     let Some(verifier) = Verifier::new((a, b), &setup.system, ranks, setup.options.tolerances)

@@ -83,10 +83,8 @@ impl<'a> Setup<'a> {
     /// Takes another operator, and changes nothing if that fails. A supplied preconditioner stays.
     pub(super) fn update(&mut self, a: &dyn LinearOperator) -> Result<(), Error> {
         let (start, expected, ranks) = (Instant::now(), self.system.dim(), a.internals().ranks);
-        let entries = ranks.agree(match a.dim() {
-            found if found == expected => a.entries(),
-            found => Err(Error::WrongLength { what: "the new operator", expected, found }),
-        })?;
+        Self::check_dim(a, expected)?;
+        let entries = ranks.agree(a.entries())?;
         let (entries, near_null_space) = (entries.as_ref(), &self.options.near_null_space);
         let modes = (near_null_space, &self.options.null_space[..]);
         let system = ScaledSystem::new(a, entries, modes, self.freedom, Some(&self.system))?;
@@ -105,6 +103,11 @@ impl<'a> Setup<'a> {
         Ok(())
     }
 
+    pub(super) fn check_dim(a: &dyn LinearOperator, expected: usize) -> Result<(), Error> {
+        let wrong = Error::WrongLength { what: "the new operator", expected, found: a.dim() };
+        a.internals().ranks.agree(if a.dim() == expected { Ok(()) } else { Err(wrong) })
+    }
+
     pub(super) fn runs_cg(&self) -> bool {
         self.planner
             .method()
@@ -117,7 +120,7 @@ impl<'a> Setup<'a> {
     }
 
     pub(super) fn accepts_working_precision(&self) -> bool {
-        !self.options.tolerances.named && self.system.is_whole_matrix
+        !self.options.tolerances.named && self.system.has_true_entries
     }
 
     /// The scaled M⁻¹A over the user's.

@@ -69,8 +69,8 @@ impl Communicator for StopVote<'_> {
         self.ranks.count()
     }
 
-    fn first_row(&self) -> usize {
-        self.ranks.first_row()
+    fn number_of(&self, row: usize) -> usize {
+        self.ranks.number_of(row)
     }
 }
 

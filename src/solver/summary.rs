@@ -112,7 +112,7 @@ pub(super) fn summarize(
 /// Notes on what the structure has settled without iterating.
 fn reductions(system: &ScaledSystem) -> impl Iterator<Item = String> {
     let (fixed, floating) = system.structure.as_ref().map_or((0, 0), |structure| {
-        (structure.eliminated.unknowns().len(), structure.parts.floating.len())
+        (structure.eliminated.total, structure.parts.shared.layout.total())
     });
     let eliminated = match fixed {
         0 => None,

@@ -4,6 +4,7 @@ use super::Rows;
 use super::permutation::Permutation;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory::{self, prefetch};
+use crate::kernel::parallel;
 use crate::kernel::partition::BLOCK;
 
 /// Below this many rows a vector fits the L2 cache, and any numbering is as good as another.
@@ -44,8 +45,20 @@ pub(super) fn is_scattered(a: &impl Rows) -> bool {
 /// Gives up where the front grows to a good part of the graph: such a graph has no narrow band.
 /// A dense row would make any graph look like that, so it comes last.
 fn breadth_first(a: &CsrArrays, block: usize) -> Option<Vec<u32>> {
+    /// Nodes whose rows one task fetches, which is what takes the time.
+    const TASK: usize = 96;
+    /// The queue is looked at after so many tasks, in case the search is to be given up.
+    const TASKS: usize = 64;
     let (offsets, columns) = (&*a.offsets, &*a.columns);
     let (nodes, size) = (a.height() / block, block as u32);
+    let neighbours_of = |some: &[u32]| {
+        let rows = || some.iter().map(|&node| node as usize * block);
+        rows().for_each(|i| prefetch(offsets, i));
+        rows().for_each(|i| prefetch(columns, offsets[i]));
+        let mut neighbours = Vec::with_capacity(rows().map(|i| a.length(i)).sum());
+        rows().for_each(|i| neighbours.extend_from_slice(a.columns(i)));
+        neighbours
+    };
     let mut seen = vec![false; nodes];
     let mut queue = memory::zeroed::<u32>(nodes + 1);
     let dense = a.dense_rows().map(|i| (i / block) as u32);
@@ -62,25 +75,22 @@ fn breadth_first(a: &CsrArrays, block: usize) -> Option<Vec<u32>> {
             if tail - head > nodes / 8 {
                 return None;
             }
-            let row_ahead = |by: usize| queue[(head + by).min(tail - 1)] as usize * block;
-            prefetch(offsets, row_ahead(24));
-            prefetch(columns, offsets[row_ahead(12)]);
-            for &column in a.columns(row_ahead(0)) {
-                let node = if block == 1 { column } else { column / size };
-                // Written in any case and kept only if new, to spare an unpredictable branch.
-                queue[tail] = node;
-                tail += usize::from(!std::mem::replace(&mut seen[node as usize], true));
+            let end = tail.min(head + TASK * TASKS);
+            for columns in parallel::map(queue[head..end].chunks(TASK), neighbours_of) {
+                for column in columns {
+                    let node = if block == 1 { column } else { column / size };
+                    // Written in any case and kept only if new, to spare an unpredictable branch.
+                    queue[tail] = node;
+                    tail += usize::from(!std::mem::replace(&mut seen[node as usize], true));
+                }
             }
-            head += 1;
+            head = end;
         }
     }
-    Some(
-        queue[..tail]
-            .iter()
-            .chain(&dense)
-            .flat_map(|node| node * size..(node + 1) * size)
-            .collect(),
-    )
+    queue.truncate(tail);
+    queue.extend(dense);
+    let unknown = |i: usize| queue[i / block] * size + (i % block) as u32;
+    Some(if block == 1 { queue } else { parallel::tabulate(a.height(), a.height(), unknown) })
 }
 
 /// Whether the graph spreads out no faster than a plane does, so that short cuts divide it.

@@ -4,6 +4,7 @@
 
 mod block_triangle;
 mod blocks;
+mod coupled;
 mod diagonals;
 pub(crate) mod locality;
 pub(crate) mod nodal;
@@ -18,12 +19,14 @@ use bytemuck::Pod;
 
 pub(crate) use block_triangle::BlockTriangle;
 pub(crate) use blocks::block_size;
+pub(crate) use coupled::{WholeRows, with_coupling};
 pub(crate) use permutation::Permutation;
 pub(crate) use sliced::{Sliced, Triangle};
 
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory::{self, prefetch};
 use crate::kernel::pack::Real;
+use crate::kernel::parallel;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::vector::combine;
 use crate::operator::product::Product;
@@ -58,7 +61,7 @@ pub(crate) trait Rows: Sync {
 
     fn dense_rows(&self) -> impl Iterator<Item = usize> {
         let longest = self.longest_sparse();
-        (0..self.height()).filter(move |&i| self.length(i) > longest)
+        parallel::filter(self.height(), |i| self.length(i) > longest).into_iter()
     }
 
     /// Calls `visit(column, value)` on row `i`'s entries, in a fixed but arbitrary order.

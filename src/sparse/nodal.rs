@@ -4,18 +4,37 @@ use std::borrow::Cow;
 
 use super::Rows;
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::parallel;
 use crate::kernel::room::{Need, Shortage};
 
 pub(crate) type Block<const R: usize, const C: usize> = [[f64; C]; R];
 pub(crate) type Nodal<'a, const B: usize> = CsrArrays<'a, Block<B, B>>;
 
-/// Fills the blocks of a matrix up with zeros.
-pub(crate) fn by_nodes<const B: usize>(a: &impl Rows) -> Result<Nodal<'static, B>, Shortage> {
+/// Fills the blocks of a matrix up with zeros. Its columns belong to `width` nodes.
+pub(crate) fn by_nodes<const B: usize>(
+    a: &impl Rows,
+    width: usize,
+) -> Result<Nodal<'static, B>, Shortage> {
     let (nodes, blocks) = (a.height() / B, a.nnz() / (B * B));
-    let shares = crate::kernel::parallel::shares(nodes, a.nnz()).len();
-    (Nodal::<B>::need(nodes, blocks) + Need::untouched(nodes, 4 * shares)).check()?;
+    if B == 1 {
+        return CsrArrays::with_lengths(
+            nodes,
+            |i| a.length(i),
+            |rows, columns, values| {
+                let mut end = 0;
+                for i in rows {
+                    a.visit(i, |j, value| {
+                        (columns[end], values[end]) = (j as u32, [[value; B]; B]);
+                        end += 1;
+                    });
+                }
+            },
+        );
+    }
+    let shares = parallel::shares(nodes, a.nnz()).len();
+    (Nodal::<B>::need(nodes, blocks) + Need::untouched(width, 4 * shares)).check()?;
     CsrArrays::try_build(nodes, [blocks, a.nnz()], || {
-        let mut place_of = vec![0_u32; nodes];
+        let mut place_of = vec![0_u32; width];
         move |node: usize, row: &mut Vec<(u32, Block<B, B>)>| {
             for r in 0..B {
                 a.visit(
@@ -58,7 +77,7 @@ impl<const B: usize> Nodal<'_, B> {
     /// The nodes with [dense](Rows::longest_sparse) rows.
     pub(crate) fn dense_nodes(&self) -> impl Iterator<Item = usize> {
         let longest = self.longest_sparse() / B;
-        (0..self.height()).filter(move |&node| self.span(node).len() > longest)
+        parallel::filter(self.height(), |node| self.span(node).len() > longest).into_iter()
     }
 }
 

@@ -145,7 +145,7 @@ fn a_scheduled_triangle_is_solved_in_either_direction() {
 
 fn check_sweeps<const B: usize, const L: usize>(random: &mut Rng) {
     let a = tamed(&blocked(40_000 / B, B, random));
-    let nodal = nodal::by_nodes::<B>(&a.entries().unwrap().unwrap().rows).unwrap();
+    let nodal = nodal::by_nodes::<B>(&a.entries().unwrap().unwrap().rows, a.rows() / B).unwrap();
     let [b, c]: [Vec<_>; 2] = [(); 2].map(|()| (0..a.rows()).map(|_| random.f32()).collect());
     let [x, residual, ax, of_b, of_c] = everywhere(|| {
         let sweeps = BlockTriangle::<B, L>::new(&nodal).unwrap().unwrap();

@@ -115,8 +115,8 @@ impl<T: Real> Stripe<T> {
         let entries = tile.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[tile];
         let (groups, rest) = self.places[entries.clone()].as_chunks::<GROUP>();
         let (packs, last) = self.values[entries].as_chunks::<GROUP>();
-        // SAFETY: `new` stored each place as a remainder within this stripe and this tile.
         let term = |[i, j]: [u16; 2], value: T| {
+            // SAFETY: `new` stored each place as a remainder within this stripe and this tile.
             (j, Pack::splat(value) * unsafe { *x.get_unchecked(usize::from(i)) })
         };
         // SAFETY: as above.

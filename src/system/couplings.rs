@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::operator::ranks::Coupling;
 
 /// A coupling, or a tie to the ground, below this share of the diagonal is weak. Only weak ones
 /// let a mode hide, as the residual test is a thousand times tighter than the one on the error.
@@ -31,10 +32,18 @@ impl Default for Couplings {
 
 impl Couplings {
     /// Adds these rows, which have this `diagonal`.
-    pub(super) fn absorb(&mut self, a: &CsrArrays, rows: Range<usize>, diagonal: &[f64]) {
+    pub(super) fn absorb(
+        &mut self,
+        (a, outside): (&CsrArrays, &Coupling),
+        rows: Range<usize>,
+        diagonal: &[f64],
+    ) {
         for (i, &pivot) in rows.zip(diagonal) {
-            if strong_earlier_link(a, i, pivot).is_none() {
-                let RowSum { excess, couplings } = RowSum::of(a, i, pivot);
+            let is_link = |(j, value): (usize, f64)| {
+                outside.is_earlier(j) && value.abs() > WEAK * pivot.abs()
+            };
+            if strong_earlier_link(a, i, pivot).is_none() && !outside.row(i).any(is_link) {
+                let RowSum { excess, couplings } = RowSum::of((a, outside), i, pivot);
                 if couplings <= WEAK {
                     self.detached.push(i as u32);
                 }
@@ -82,9 +91,10 @@ pub(super) struct RowSum {
 
 impl RowSum {
     #[inline(always)]
-    pub(super) fn of(a: &CsrArrays, i: usize, pivot: f64) -> Self {
-        let add = |(sum, size): (f64, f64), value: &f64| (sum + value, size + value.abs());
-        let (sum, size) = a.values[a.span(i)].iter().fold((0.0, 0.0), add);
+    pub(super) fn of((a, outside): (&CsrArrays, &Coupling), i: usize, pivot: f64) -> Self {
+        let add = |(sum, size): (f64, f64), value: f64| (sum + value, size + value.abs());
+        let within = a.values[a.span(i)].iter().copied().fold((0.0, 0.0), add);
+        let (sum, size) = outside.row(i).map(|entry| entry.1).fold(within, add);
         match pivot == 0.0 {
             true => Self { excess: 0.0, couplings: 0.0 },
             false => Self { excess: sum / pivot, couplings: size / pivot.abs() - 1.0 },

@@ -36,7 +36,7 @@ impl Extremes {
 /// That of the nonzero entries, or infinity if there are none.
 pub(super) fn least_magnitude(diagonal: &[f64], ranks: &dyn Communicator) -> f64 {
     let nonzero = diagonal.iter().filter(|&&entry| entry != 0.0);
-    -ranks.maxima([-nonzero.fold(f64::INFINITY, |least, entry| least.min(entry.abs()))])[0]
+    ranks.least(nonzero.fold(f64::INFINITY, |least, entry| least.min(entry.abs())))
 }
 
 /// Why the matrix cannot be definite, if its diagonal shows that.
@@ -46,7 +46,7 @@ pub(super) fn refute(
     hollow_row: Option<usize>,
     ranks: &dyn Communicator,
 ) -> Option<String> {
-    let number = |row| ranks.first_row() + row + 1;
+    let number = |row| ranks.number_of(row) + 1;
     let hollow = hollow_row
         .map(|row| format!("row {} has a zero on the diagonal but is not empty", number(row)));
     ranks.first_text(hollow).or_else(|| {

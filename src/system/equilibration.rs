@@ -6,12 +6,12 @@
 use std::ops::Range;
 
 use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::memory;
 use crate::kernel::pack::Real;
 use crate::kernel::partition::Partition;
-use crate::kernel::room::{Need, Shortage};
+use crate::kernel::room::Shortage;
 use crate::kernel::simd::vectorized;
 use crate::kernel::vector::{combine, combine_two, largest, normalizer, scale};
-use crate::kernel::{memory, parallel};
 use crate::sparse::{Permutation, Rows};
 
 /// The vector u + αv.
@@ -161,20 +161,10 @@ impl Equilibration {
     /// Â with unsorted rows, if there is an order. Reading A out of turn is slow, so it is done once.
     pub(crate) fn reordered(&self, a: &CsrArrays) -> Result<Option<CsrArrays<'static>>, Shortage> {
         let Some(Permutation { old_of_new, new_of_old }) = &self.order else { return Ok(None) };
-        let n = a.height();
-        (Need::of(a.nnz(), 12) + Need::of(n, 8)).check()?;
-        let length = |i: usize| i.checked_sub(1).map_or(0, |i| a.length(old_of_new[i] as usize));
-        let mut offsets = parallel::tabulate(n + 1, a.nnz(), length);
-        (0..n).for_each(|i| offsets[i + 1] += offsets[i]);
-        let (mut columns, mut values) = (memory::zeroed(a.nnz()), memory::zeroed(a.nnz()));
-        let shares = a.shares();
-        let lengths = || shares.iter().map(|rows| offsets[rows.end] - offsets[rows.start]);
-        let pieces = parallel::split(&mut columns, lengths())
-            .into_iter()
-            .zip(parallel::split(&mut values, lengths()));
-        parallel::map(shares.iter().zip(pieces), |(rows, (columns, values))| {
+        let length = |i: usize| a.length(old_of_new[i] as usize);
+        let copy = CsrArrays::with_lengths(a.height(), length, |rows, columns, values| {
             let mut end = 0;
-            for i in rows.clone() {
+            for i in rows {
                 a.visit_in_order(old_of_new, i, |j, value| {
                     (columns[end], values[end]) = (j as u32, value);
                     end += 1;
@@ -182,9 +172,7 @@ impl Equilibration {
             }
             // In a loop of its own, the misses overlap.
             columns.iter_mut().for_each(|j| *j = new_of_old[*j as usize]);
-        });
-        let copy =
-            CsrArrays { offsets: offsets.into(), columns: columns.into(), values: values.into() };
+        })?;
         Ok(Some(copy.map_values(|i, j, value| self.entry(i, j, value))))
     }
 

@@ -6,6 +6,16 @@ pub(super) struct Forest {
 }
 
 impl Forest {
+    /// From parents that come no later than their children. Each then points to its root.
+    pub(super) fn flattened(mut parents: Vec<u32>) -> Self {
+        let mut trees = 0;
+        for i in 0..parents.len() {
+            parents[i] = parents[parents[i] as usize];
+            trees += usize::from(parents[i] as usize == i);
+        }
+        Self { parents, trees }
+    }
+
     pub(super) fn root(&mut self, mut i: usize) -> usize {
         while self.parents[i] as usize != i {
             self.parents[i] = self.parents[self.parents[i] as usize];

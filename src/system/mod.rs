@@ -1,5 +1,7 @@
 //! The user's matrix made fit to solve: surveyed, repaired, scaled, reordered and stored.
 
+mod bisection;
+mod components;
 mod coordinates;
 mod couplings;
 pub(crate) mod diagonal;
@@ -10,6 +12,7 @@ mod matrix_free;
 pub(crate) mod near_null_space;
 pub(crate) mod norm_weights;
 pub(crate) mod null_space;
+pub(crate) mod partitioned;
 mod parts;
 mod repair;
 pub(crate) mod scaled;
@@ -17,5 +20,6 @@ pub(crate) mod scaled_matrix;
 pub(crate) mod structure;
 pub(crate) mod survey;
 pub(crate) mod symmetric;
+mod symmetry;
 #[cfg(test)]
 mod tests;

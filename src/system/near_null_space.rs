@@ -6,6 +6,7 @@ use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::vector::{largest, normalizer};
+use crate::operator::communicator::Communicator;
 
 /// The rigid-body modes of a solid.
 const MAX_MODES: usize = 6;
@@ -59,6 +60,19 @@ impl NearNullSpace {
         Ok(block)
     }
 
+    /// The same for rows that `carry` takes elsewhere. It must have passed its check for `dim` rows.
+    pub(crate) fn carried(&self, dim: usize, carry: impl Fn(&[f64]) -> Vec<f64>) -> Self {
+        let by_unknown = |axis: &Vec<f64>| {
+            let repeated = axis.iter().flat_map(|&at| std::iter::repeat_n(at, dim / axis.len()));
+            carry(&repeated.collect::<Vec<_>>())
+        };
+        match self {
+            Self::Constants => Self::Constants,
+            Self::Vectors(vectors) => Self::Vectors(vectors.iter().map(|v| carry(v)).collect()),
+            Self::Coordinates(axes) => Self::Coordinates(axes.iter().map(by_unknown).collect()),
+        }
+    }
+
     /// How many vectors there are for a matrix with `block` unknowns to a node.
     pub(crate) fn count(&self, block: usize) -> usize {
         match self {
@@ -74,28 +88,34 @@ impl NearNullSpace {
         a: &CsrArrays,
         equilibration: &Equilibration,
         block: usize,
+        ranks: &dyn Communicator,
     ) -> Modes {
+        let unit_of = |vector: &[f64]| normalizer(ranks.maxima([largest(vector)])[0]);
+        let variables = (equilibration, equilibration.scale.as_deref().map_or(1.0, unit_of));
         let dim = a.height();
         let constant = |i: usize, k: usize| f64::from(i % block == k);
         match self {
-            Self::Constants if block == 1 => Modes::new(equilibration, dim, 1, |_, _| 1.0),
-            Self::Constants => Modes::new(equilibration, dim, block, constant),
+            Self::Constants if block == 1 => Modes::new(variables, dim, 1, |_, _| 1.0),
+            Self::Constants => Modes::new(variables, dim, block, constant),
             Self::Vectors(vectors) => {
-                let units: Vec<_> =
-                    vectors.iter().map(|vector| normalizer(largest(vector))).collect();
-                Modes::new(equilibration, dim, vectors.len(), |i, k| vectors[k][i] * units[k])
+                let units: Vec<_> = vectors.iter().map(|vector| unit_of(vector)).collect();
+                Modes::new(variables, dim, vectors.len(), |i, k| vectors[k][i] * units[k])
             }
             Self::Coordinates(axes) => {
-                let unit = normalizer(axes.iter().map(|axis| largest(axis)).fold(0.0, f64::max));
+                let unit = unit_of(&axes.iter().map(|axis| largest(axis)).collect::<Vec<_>>());
+                // Any point near the body will do, if all ranks take the same.
+                let first =
+                    |axis: &Vec<f64>| ranks.least(axis.first().copied().unwrap_or(f64::MAX));
+                let origin: Vec<_> = axes.iter().map(first).collect();
                 let (count, by_unknown) = (axes.len(), axes[0].len() == dim);
                 let directions = by_unknown.then(|| directions(a, axes));
                 let along = |i: usize, axis: usize| {
                     f64::from(directions.as_ref().map_or(i % count, |of| of[i].into()) == axis)
                 };
                 let place = |axis: usize, i: usize| {
-                    unit * axes[axis][if by_unknown { i } else { i / count }] - unit * axes[axis][0]
+                    unit * axes[axis][if by_unknown { i } else { i / count }] - unit * origin[axis]
                 };
-                Modes::new(equilibration, dim, self.count(block), |i, k| {
+                Modes::new(variables, dim, self.count(block), |i, k| {
                     // A rotation in the plane of axes u and v moves u by −v and v by u.
                     let (u, v) = (k % count, (k + 1) % count);
                     match k < count {
@@ -109,20 +129,20 @@ impl NearNullSpace {
 }
 
 /// Up to [`MAX_MODES`] vectors, interleaved.
+#[derive(Clone)]
 pub(crate) struct Modes {
     count: usize,
     values: Vec<f64>,
 }
 
 impl Modes {
-    /// From `entry(i, k)`, vector k at the user's row i.
+    /// From `entry(i, k)`, vector k at the user's row i. The `unit` brings the scales near 1.
     fn new(
-        equilibration: &Equilibration,
+        (equilibration, unit): (&Equilibration, f64),
         dim: usize,
         count: usize,
         entry: impl Fn(usize, usize) -> f64 + Sync,
     ) -> Self {
-        let unit = equilibration.scale.as_deref().map_or(1.0, |scale| normalizer(largest(scale)));
         let values = parallel::tabulate(dim * count, 4 * dim * count, |place| {
             let (i, k) = if count == 1 { (place, 0) } else { (place / count, place % count) };
             let scale = unit * equilibration.scale(i);

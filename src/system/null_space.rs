@@ -1,6 +1,9 @@
 //! An orthonormal basis of the vectors that A is known to annihilate.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use super::equilibration::Equilibration;
+use super::parts::Parts;
 use crate::error::Error;
 use crate::kernel::bundle::{Row, WIDTH};
 use crate::kernel::pack::{Pack, Real};
@@ -8,6 +11,7 @@ use crate::kernel::partition::Partition;
 use crate::kernel::vector::{combine, dot, largest, normalizer, scale, wide_dot};
 use crate::operator::LinearOperator;
 use crate::operator::communicator::Communicator;
+use crate::operator::ranks::Halo;
 
 /// The floating parts that are stored whole, for the parallel kernels, are fewer than this.
 pub(super) const MOST_DENSE: usize = 8;
@@ -18,14 +22,32 @@ const DEPENDENT: f64 = 1e-5;
 pub(crate) struct NullSpace {
     /// No two of these share a row.
     sparse: Vec<Vec<(u32, f64)>>,
+    /// Over those, if they span ranks.
+    shared: Option<Arc<Halo>>,
+    /// A number for each of those, kept here so that a projection does not allocate.
+    components: Mutex<Vec<f64>>,
     dense: Vec<Vec<f64>>,
 }
 
+/// The part of a vector that lies in a null space.
+pub(crate) struct NullPart {
+    /// Its length along the sparse vectors that this rank answers for, and along the dense ones.
+    lengths: [f64; 2],
+}
+
+impl NullPart {
+    pub(crate) fn length(self, ranks: &dyn Communicator) -> f64 {
+        let [own, common] = self.lengths;
+        let unit = normalizer(ranks.maxima([own])[0]);
+        (ranks.sums([(unit * own).powi(2)])[0].sqrt() / unit).hypot(common)
+    }
+}
+
 impl NullSpace {
-    /// The span of a constant on each `floating` part and of the `given` vectors, in the variables
+    /// The span of a constant on each floating part and of the `given` vectors, in the variables
     /// of an `equilibration`.
     pub(super) fn new(
-        floating: &[Vec<u32>],
+        parts: Option<&Parts>,
         given: &[Vec<f64>],
         (equilibration, dim): (&Equilibration, usize),
         ranks: &dyn Communicator,
@@ -41,16 +63,21 @@ impl NullSpace {
             entries.for_each(|(i, value)| vector[i as usize] = value);
             vector
         };
-        let mut basis = Self::default();
-        for part in floating {
-            let mut entries = part.iter().map(|&i| entry(i, 1.0));
-            if part.len() * MOST_DENSE > dim {
-                basis.extend(whole(&mut entries), ranks);
-            } else {
-                let length = entries.clone().fold(0.0, |length, (_, value)| value.hypot(length));
-                let normalized = entries.map(|(i, value)| (i, value / length));
-                basis.sparse.extend((length > 0.0).then(|| normalized.collect()));
-            }
+        let shared = parts.filter(|_| ranks.is_distributed()).map(|parts| parts.shared.clone());
+        let mut basis = Self { shared, ..Self::default() };
+        let floating = || parts.iter().flat_map(|parts| &parts.floating);
+        let is_dense = |part: &&Vec<u32>| part.len() * MOST_DENSE > dim && !ranks.is_distributed();
+        let constant = |part: &Vec<u32>| part.iter().map(|&i| entry(i, 1.0)).collect::<Vec<_>>();
+        basis.sparse = floating().filter(|part| !is_dense(part)).map(constant).collect();
+        let length = |part: &Vec<(u32, f64)>| part.iter().fold(0.0, |sum, term| term.1.hypot(sum));
+        let mut lengths: Vec<_> = basis.sparse.iter().map(length).collect();
+        basis.shared.iter().for_each(|shared| shared.combine(&mut lengths, f64::hypot));
+        for (part, &length) in basis.sparse.iter_mut().zip(&lengths).filter(|pair| *pair.1 > 0.0) {
+            part.iter_mut().for_each(|(_, value)| *value /= length);
+        }
+        basis.components = lengths.into();
+        for part in floating().filter(is_dense) {
+            basis.extend(whole(&mut part.iter().map(|&i| entry(i, 1.0))), ranks);
         }
         for vector in given {
             let unit = normalizer(ranks.maxima([largest(vector)])[0]);
@@ -62,7 +89,7 @@ impl NullSpace {
     /// Adds what is new in `vector`, by Gram–Schmidt twice over.
     fn extend(&mut self, mut vector: Vec<f64>, ranks: &dyn Communicator) {
         scale(normalizer(ranks.maxima([largest(&vector)])[0]), &mut vector);
-        let known = self.remove_from(&mut vector, ranks);
+        let known = self.remove_from(&mut vector, ranks).length(ranks);
         self.remove_from(&mut vector, ranks);
         let length = ranks.sums([dot(&vector, &vector)])[0].sqrt();
         if length > DEPENDENT * known {
@@ -72,17 +99,27 @@ impl NullSpace {
     }
 
     pub(crate) fn dim(&self) -> usize {
-        self.sparse.len() + self.dense.len()
+        self.shared.as_ref().map_or(self.sparse.len(), |shared| shared.layout.total())
+            + self.dense.len()
     }
 
-    /// Takes from v its part in this space, and returns the length of that part.
-    pub(crate) fn remove_from<T: Real>(&self, v: &mut [T], ranks: &dyn Communicator) -> f64 {
-        let mut length = 0.0_f64;
-        for basis in &self.sparse {
-            let along: f64 = basis.iter().map(|&(i, value)| value * v[i as usize].widen()).sum();
-            basis.iter().for_each(|&(i, value)| v[i as usize] += T::of(-along * value));
-            length = length.hypot(along);
+    /// How many of the sparse vectors this rank answers for. They come first.
+    fn own(&self) -> usize {
+        self.shared.as_ref().map_or(self.sparse.len(), |shared| shared.own())
+    }
+
+    /// Takes from v its part in this space.
+    pub(crate) fn remove_from<T: Real>(&self, v: &mut [T], ranks: &dyn Communicator) -> NullPart {
+        let mut components = self.components.lock().unwrap_or_else(PoisonError::into_inner);
+        for (along, basis) in components.iter_mut().zip(&self.sparse) {
+            *along = basis.iter().map(|&(i, value)| value * v[i as usize].widen()).sum();
         }
+        self.shared.iter().for_each(|shared| shared.combine(&mut components, |a, b| a + b));
+        for (along, basis) in components.iter().zip(&self.sparse) {
+            basis.iter().for_each(|&(i, value)| v[i as usize] += T::of(-along * value));
+        }
+        let own = components[..self.own()].iter().fold(0.0, |length, along| along.hypot(length));
+        let mut length = 0.0_f64;
         for basis in &self.dense {
             let rows = Partition::uniform(v.len(), 0);
             let [along] = ranks.sums(rows.sweep((), |i, ()| [wide_dot(&basis[i.clone()], &v[i])]));
@@ -91,7 +128,7 @@ impl NullSpace {
             });
             length = length.hypot(along);
         }
-        length
+        NullPart { lengths: [own, length] }
     }
 
     /// The same for each lane of a bundle, in one process.
@@ -116,15 +153,19 @@ impl NullSpace {
     /// The length of b's part in this space, less what rounding b to single precision explains.
     pub(crate) fn imbalance(&self, b: &[f64], ranks: &dyn Communicator) -> f64 {
         let add = |[sum, size]: [f64; 2], term: f64| [sum + term, size + term.abs()];
-        let sparse = self
-            .sparse
-            .iter()
-            .map(|basis| basis.iter().map(|&(i, value)| value * b[i as usize]).fold([0.0; 2], add));
+        let along = |basis: &Vec<(u32, f64)>| {
+            basis.iter().map(|&(i, value)| value * b[i as usize]).fold([0.0; 2], add)
+        };
+        let mut sparse: Vec<_> = self.sparse.iter().map(along).collect();
+        let both = |one: [f64; 2], other: [f64; 2]| [one[0] + other[0], one[1] + other[1]];
+        self.shared.iter().for_each(|shared| shared.merge(&mut sparse, both));
         let dense = self.dense.iter().map(|basis| {
             ranks.sums(basis.iter().zip(b).map(|(value, b)| value * b).fold([0.0; 2], add))
         });
         let unexplained = |[sum, size]: [f64; 2]| sum.abs() - f64::from(f32::EPSILON) * size;
-        sparse.chain(dense).fold(0.0, |length, part| unexplained(part).max(0.0).hypot(length))
+        let lengthen = |length: f64, part| unexplained(part).max(0.0).hypot(length);
+        let own = sparse.into_iter().take(self.own()).fold(0.0, lengthen);
+        NullPart { lengths: [own, dense.fold(0.0, lengthen)] }.length(ranks)
     }
 }
 
@@ -133,7 +174,7 @@ pub(super) fn check(a: &dyn LinearOperator, vectors: &[Vec<f64>]) -> Result<(), 
     let (dim, ranks) = (a.dim(), a.internals().ranks);
     for (vector, number) in vectors.iter().zip(1..) {
         ranks.agree(Error::check_vector("a null-space vector", vector, dim))?;
-        let mut random = fastrand::Rng::with_seed(ranks.first_row() as u64);
+        let mut random = ranks.random();
         let unit = normalizer(ranks.maxima([largest(vector)])[0]);
         // With random factors the terms of a product no longer cancel, which shows their size.
         let [image, terms] = [false, true].map(|scrambled| {

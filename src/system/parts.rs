@@ -1,76 +1,92 @@
-//! The connected parts of a matrix's graph: which of them float, and how weakly they hold together.
+//! Which connected parts of a matrix's graph float, and how weakly they hold together.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
-use super::couplings::{RowSum, WEAK, strong_earlier_link};
-use super::forest::Forest;
+use super::components;
+use super::couplings::{RowSum, WEAK};
 use super::survey::{DATA_PRECISION, Survey};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
+use crate::operator::ranks::{Coupling, Halo};
 
 /// A row's sum may be this share of its diagonal entry through assembly in double precision alone.
 pub(super) const ASSEMBLY: f64 = 64.0 * f64::EPSILON;
 /// The same in single precision.
 const SINGLE: f64 = 2.0 * f32::EPSILON as f64;
 
-#[derive(Clone, Debug)]
 pub(crate) struct Parts {
     /// The ascending rows of each part on which A annihilates a constant. An empty row is one.
     pub floating: Vec<Vec<u32>>,
+    /// Over those. One that starts on an earlier rank is a ghost.
+    pub shared: Arc<Halo>,
     /// How many times smaller an eigenvalue can be than the mesh alone would make it. A stiff
     /// region, a weak link or a weak tie to the ground each make a mode that b hardly excites.
     pub contrast: f64,
 }
 
 impl Parts {
-    pub(super) fn of(a: &CsrArrays, survey: &Survey) -> Self {
+    pub(super) fn of((a, outside): (&CsrArrays, &Coupling), survey: &Survey) -> Self {
         /// Rows that stand for the rest. A prime, so that they keep out of step with a grid.
         const SAMPLES: usize = 499;
         let (Survey { diagonal, couplings, stiffest, .. }, n) = (survey, a.height());
-        let (range, row) =
-            ((stiffest / couplings.softest).max(1.0), |i| RowSum::of(a, i, diagonal[i]));
+        let (range, ranks) = ((stiffest / couplings.softest).max(1.0), outside.ranks());
+        let row = |i| RowSum::of((a, outside), i, diagonal[i]);
         let sampled = (0..n).step_by((n / SAMPLES) | 1);
         let sample = || sampled.clone().map(row);
-        let is_grounded = sample().any(|row| row.excess.abs() >= WEAK && row.couplings > WEAK);
-        let sound = |contrast| Self { floating: Vec::new(), contrast };
+        let is_grounded =
+            ranks.any(sample().any(|row| row.excess.abs() >= WEAK && row.couplings > WEAK));
+        let sound =
+            |contrast| Self { floating: Vec::new(), shared: Halo::alone(0).into(), contrast };
         // By Gershgorin's theorem, a dominant diagonal leaves no slow mode.
-        if range * WEAK > 1.0 && (0..n).all(|i| diagonal[i] != 0.0 && row(i).couplings < 1.0 - WEAK)
-        {
+        let is_dominant = |i: usize| diagonal[i] != 0.0 && row(i).couplings < 1.0 - WEAK;
+        if range * WEAK > 1.0 && ranks.all((0..n).all(is_dominant)) {
             return sound(1.0);
         }
         // In rescaled unknowns a row's sum means nothing, and then many are negative.
-        let all_are_grounded = couplings.loose_seeds == 0 && sample().all(|row| row.excess > -WEAK);
+        let all_are_grounded =
+            couplings.loose_seeds == 0 && ranks.all(sample().all(|row| row.excess > -WEAK));
         if all_are_grounded || couplings.seeds <= 1 && is_grounded {
             return sound(range);
         }
-        let (forest, weakest_link) = connect(a, survey);
-        if forest.trees == 1 && is_grounded {
+        let (forest, mut weakest_link) = components::connect(a, survey);
+        if forest.trees == 1 && is_grounded && !ranks.is_distributed() {
             return sound(range / weakest_link);
         }
-        let (part_of, count) = forest.labels();
-        let mut balances = vec![Balance::default(); count];
+        let (part_of, parts) = components::across_ranks(forest, outside, survey, &mut weakest_link);
         let excess = parallel::tabulate(n, a.nnz(), |i| row(i).excess);
-        part_of.iter().zip(excess).for_each(|(&part, row)| balances[part as usize].add(row));
+        let balances = Balance::of_parts(&part_of, &parts, &excess);
 
         // A definite Laplacian has no row with a negative sum, so those show the data's noise.
         let nearly_balanced = balances.iter().filter(|part| part.worst <= DATA_PRECISION);
-        let noise = nearly_balanced.fold(0.0, |noise, part| part.deficit.max(noise));
-        let rounded_alike = is_uniform_single_precision(a, diagonal, sampled.clone());
-        let (mut floating, mut places, mut weakest_ground) = (Vec::new(), vec![None; count], 1.0);
-        for (part, place) in balances.iter().zip(&mut places) {
-            if part.floats(noise) || part.worst <= SINGLE && rounded_alike {
-                *place = Some(floating.len());
-                floating.push(Vec::new());
-            } else {
-                weakest_ground = f64::min(weakest_ground, part.worst);
-            }
-        }
-        for (i, &part) in (0..).zip(&part_of) {
-            places[part as usize].into_iter().for_each(|place| floating[place].push(i));
-        }
+        let [noise] =
+            ranks.maxima([nearly_balanced.fold(0.0, |most, part| part.deficit.max(most))]);
+        let rounded_alike = ranks.all(n == 0 || is_uniform_single_precision(a, diagonal, sampled));
+        let floats = |part: &Balance| part.floats(noise) || part.worst <= SINGLE && rounded_alike;
+        let grounded = balances.iter().filter(|part| !floats(part));
+        let weakest_ground = ranks.least(grounded.fold(1.0, |least, part| part.worst.min(least)));
+        let (floating, shared) =
+            members(&part_of, &parts, |part| balances[part].rows > 0.0 && floats(&balances[part]));
         let unless_strong = |tie: f64| if tie < WEAK { tie } else { 1.0 };
-        Self { floating, contrast: range / weakest_link / unless_strong(weakest_ground) }
+        let contrast = range / weakest_link / unless_strong(weakest_ground);
+        Self { floating, shared: shared.into(), contrast }
     }
+}
+
+/// The rows of each of the `parts` that is `chosen`, and the halo over those alone.
+fn members(part_of: &[u32], parts: &Halo, chosen: impl Fn(usize) -> bool) -> (Vec<Vec<u32>>, Halo) {
+    let (mut lists, mut places) = (Vec::new(), vec![u32::MAX; parts.len()]);
+    for part in (0..parts.len()).filter(|&part| chosen(part)) {
+        places[part] = lists.len() as u32;
+        lists.push(Vec::new());
+    }
+    for (i, &part) in (0..).zip(part_of) {
+        lists.get_mut(places[part as usize] as usize).into_iter().for_each(|list| list.push(i));
+    }
+    let layout = parts.layout.spread((0..parts.own()).filter(|&part| chosen(part)).count());
+    let first = layout.own().start as u32;
+    let numbers = parts.fetch(|part| places[part].saturating_add(first));
+    (lists, Halo::new(layout, numbers.into_iter().filter(|&number| number != u32::MAX)))
 }
 
 /// Whether these `rows` were rounded to single precision, and repeat themselves as on a uniform grid.
@@ -92,20 +108,35 @@ fn is_uniform_single_precision(
 }
 
 /// The sums of a part's rows, each over its diagonal entry.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Balance {
     worst: f64,
     /// The size of the most negative.
     deficit: f64,
     total: f64,
     squares: f64,
+    rows: f64,
 }
 
 impl Balance {
-    fn add(&mut self, excess: f64) {
-        (self.worst, self.deficit) = (self.worst.max(excess.abs()), self.deficit.max(-excess));
-        self.total += excess;
-        self.squares += excess.powi(2);
+    fn of_parts(part_of: &[u32], parts: &Halo, excess: &[f64]) -> Vec<Self> {
+        let add = |one: [f64; 5], other: [f64; 5]| {
+            std::array::from_fn(|k| if k < 2 { one[k].max(other[k]) } else { one[k] + other[k] })
+        };
+        let mut sums = vec![[0.0; 5]; parts.len()];
+        for (&part, &excess) in part_of.iter().zip(excess) {
+            let sum = &mut sums[part as usize];
+            *sum = add(*sum, [excess.abs(), -excess, excess, excess.powi(2), 1.0]);
+        }
+        parts.combine(&mut sums, add);
+        let named = |[worst, deficit, total, squares, rows]: [f64; 5]| Self {
+            worst,
+            deficit,
+            total,
+            squares,
+            rows,
+        };
+        sums.into_iter().map(named).collect()
     }
 
     /// Whether the sums are zero but for rounding, of which others show this much `noise`.
@@ -119,48 +150,4 @@ impl Balance {
             && (self.total > 0.0 || self.worst > SINGLE);
         self.worst <= ASSEMBLY || self.worst <= SPREAD * noise && !shifted
     }
-}
-
-/// Joins the rows along strong couplings and then along weak ones, and gives the weakest it needed.
-///
-/// A link or two for each row join most of a graph, and the rows of that tree need no further look
-/// (Sutton, Ben-Nun and Barak, 2018).
-fn connect(a: &CsrArrays, Survey { diagonal, couplings, .. }: &Survey) -> (Forest, f64) {
-    let n = a.height();
-    let parent = |i| strong_earlier_link(a, i, diagonal[i]).unwrap_or(i as u32);
-    let parents = parallel::tabulate(n, a.nnz(), parent);
-    let roots: Vec<_> = (0..n).filter(|&i| parents[i] as usize == i).collect();
-    let (mut forest, mut weakest) = (Forest { parents, trees: roots.len() }, 1.0_f64);
-    // Returns whether the row has a weaker coupling to another tree.
-    let mut link = |forest: &mut Forest, i: usize, least: f64| {
-        let (root, mut passed_over) = (forest.root(i), false);
-        for (j, value) in a.row(i).map(|(j, value)| (j as usize, value.abs())) {
-            if forest.parents[j] as usize == root || value == 0.0 || forest.root(j) == root {
-                continue;
-            }
-            let strength = value / diagonal[i].abs().min(diagonal[j].abs());
-            if strength < least {
-                passed_over = true;
-            } else if forest.join(i, j)
-                && strength < WEAK
-                && !(couplings.is_detached(i) && couplings.is_detached(j))
-            {
-                weakest = weakest.min(strength);
-            }
-        }
-        passed_over
-    };
-    for i in roots {
-        link(&mut forest, i, WEAK);
-    }
-    let mut weakly_linked = Vec::new();
-    for i in 0..n {
-        if forest.trees > 1 && forest.root(i) != forest.root(n / 2) && link(&mut forest, i, WEAK) {
-            weakly_linked.push(i);
-        }
-    }
-    for i in weakly_linked {
-        link(&mut forest, i, 0.0);
-    }
-    (forest, weakest)
 }

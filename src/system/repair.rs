@@ -6,45 +6,48 @@
 use super::couplings::RowSum;
 use super::fixed::Eliminated;
 use super::parts::ASSEMBLY;
-use super::survey::{DATA_PRECISION, SYMMETRY_TOLERANCE, Survey, check_symmetry};
+use super::survey::{DATA_PRECISION, Survey};
+use super::symmetry::{self, SYMMETRY_TOLERANCE};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::operator::indexed::check_copy;
+use crate::operator::ranks::Coupling;
 use crate::operator::{Csr, LinearOperator};
 
 /// The symmetric part of `a` without the couplings of its fixed unknowns, whose diagonal entries
 /// take the sign of the others. `None` if that would change nothing that matters.
 pub(super) fn symmetrize(
-    a: &Csr,
+    (a, outside): (&Csr, &Coupling),
     survey: &Survey,
-) -> Result<Option<(Csr<'static>, Eliminated)>, Error> {
-    let (diagonal, detached, rows, dim) =
-        (&survey.diagonal, &survey.couplings.detached, &a.rows, a.dim());
-    let is_coupled = |&i: &usize| rows.row(i).any(|(j, value)| j as usize != i && value != 0.0);
-    let first_attached = detached.iter().zip(0..).take_while(|&(&row, k)| row == k).count();
-    let typical =
-        (first_attached < dim).then_some(first_attached).or_else(|| (0..dim).find(is_coupled));
-    let sign = typical.map_or(0.0, |i| diagonal[i].signum());
-    if survey.symmetric && detached.iter().all(|&i| sign * diagonal[i as usize] >= 0.0) {
+) -> Result<Option<(Csr<'static>, Coupling, Eliminated)>, Error> {
+    let (diagonal, detached) = (&survey.diagonal, &survey.couplings.detached);
+    let (rows, dim, ranks) = (&a.rows, a.dim(), outside.ranks());
+    let sign = typical_sign((rows, outside), survey);
+    if survey.symmetric && ranks.all(detached.iter().all(|&i| sign * diagonal[i as usize] >= 0.0)) {
         return Ok(None);
     }
     // The transpose, and a copy that is built in pieces.
     let copy = CsrArrays::<f64>::need(dim, rows.nnz());
-    check_copy(copy + copy)?;
+    ranks.agree(check_copy(copy + copy))?;
     if a.transposed {
         let a = a.by_rows();
-        return symmetrize(&a, &Survey::new(&a)?);
+        return symmetrize((&a, outside), &Survey::new(&a, outside)?);
     }
     // One triangle alone is more likely half of a symmetric matrix than meant as it stands.
-    let reaches = |side: fn(&usize, &usize) -> bool| {
-        (0..dim).any(|i| rows.row(i).any(|(j, value)| value != 0.0 && side(&i, &(j as usize))))
+    let reaches = |earlier: bool| {
+        let is_there = |i: usize, j: usize| i != j && (j < i) == earlier;
+        ranks.any(
+            (0..dim).any(|i| rows.row(i).any(|(j, v)| v != 0.0 && is_there(i, j as usize)))
+                || outside.entries().any(|(_, j, v)| v != 0.0 && outside.is_earlier(j) == earlier),
+        )
     };
-    if !(reaches(usize::lt) && reaches(usize::gt)) {
-        check_symmetry(a, diagonal, SYMMETRY_TOLERANCE, |_| false)?;
+    if !(reaches(true) && reaches(false)) {
+        symmetry::check((a, outside), diagonal, SYMMETRY_TOLERANCE, |_| false)?;
     }
-    let (eliminated, mut is_fixed) = (Eliminated::of(rows, survey, sign), vec![false; dim]);
+    let eliminated = Eliminated::of((rows, outside), survey, sign);
+    let mut is_fixed = vec![false; dim];
     eliminated.unknowns().for_each(|i| is_fixed[i] = true);
-    check_symmetry(a, diagonal, DATA_PRECISION, |i| is_fixed[i])?;
+    symmetry::check((a, outside), diagonal, DATA_PRECISION, |i| is_fixed[i])?;
 
     let columns = rows.transpose(dim);
     let repaired = Csr::from_rows(dim, rows.nnz(), |i, row| match is_fixed[i] {
@@ -55,23 +58,54 @@ pub(super) fn symmetrize(
             row.extend(free.map(|(j, value)| (j, 0.5 * value)));
         }
     });
-    Ok(Some((repaired, eliminated)))
+    Ok(Some((repaired, symmetric_part(outside, &is_fixed), eliminated)))
+}
+
+/// That of the diagonal in the first row with strong couplings, or else with any; 0 without one.
+fn typical_sign((a, outside): (&CsrArrays, &Coupling), survey: &Survey) -> f64 {
+    let is_coupled = |&i: &usize| {
+        a.row(i).any(|(j, value)| j as usize != i && value != 0.0)
+            || outside.row(i).any(|(_, value)| value != 0.0)
+    };
+    let detached = survey.couplings.detached.iter().zip(0..);
+    let attached = Some(detached.take_while(|&(&row, k)| row == k).count());
+    let attached = attached.filter(|&row| row < a.height());
+    let rows = [attached, attached.or_else(|| (0..a.height()).find(is_coupled))];
+    let signs = rows.map(|row| row.map_or(f64::NEG_INFINITY, |i| survey.diagonal[i].signum()));
+    outside.ranks().maxima(signs).into_iter().find(|sign| sign.is_finite()).unwrap_or(0.0)
+}
+
+/// The same repair for the entries between ranks.
+fn symmetric_part(outside: &Coupling, is_fixed: &[bool]) -> Coupling {
+    let (layout, ghosts) = (outside.layout(), outside.halo.ghosts());
+    let (first, fixed_ghosts) = (layout.own().start, outside.halo.fetch(|i| u8::from(is_fixed[i])));
+    let free = outside.entries().filter(|&(i, ghost, _)| !is_fixed[i] && fixed_ghosts[ghost] == 0);
+    let halves = free.map(|(i, ghost, value)| (i as u32, ghosts[ghost], 0.5 * value));
+    let images = layout.network.route(
+        halves
+            .clone()
+            .map(|(i, j, half)| (layout.owner(j), [j.into(), first as f64 + f64::from(i), half])),
+    );
+    let images =
+        images.into_iter().map(|[i, j, half]| ((i as usize - first) as u32, j as u32, half));
+    Coupling::new(layout.clone(), halves.chain(images).collect())
 }
 
 /// `a` with a diagonal that makes the rows of its `floating` parts sum to zero, if they do not yet.
 pub(super) fn balance(
-    a: &Csr,
+    (a, outside): (&Csr, &Coupling),
     survey: &mut Survey,
     floating: &[Vec<u32>],
 ) -> Result<Option<Csr<'static>>, Error> {
-    let rows = || floating.iter().flatten().map(|&i| i as usize);
-    if rows().all(|i| RowSum::of(&a.rows, i, survey.diagonal[i]).excess.abs() <= ASSEMBLY) {
+    let (rows, ranks) = (|| floating.iter().flatten().map(|&i| i as usize), outside.ranks());
+    let excess = |i: usize| RowSum::of((&a.rows, outside), i, survey.diagonal[i]).excess;
+    if ranks.all(rows().all(|i| excess(i).abs() <= ASSEMBLY)) {
         return Ok(None);
     }
-    check_copy(CsrArrays::<f64>::need(a.dim(), a.rows.nnz()))?;
+    ranks.agree(check_copy(CsrArrays::<f64>::need(a.dim(), a.rows.nnz())))?;
     for i in rows() {
-        let couplings = a.rows.row(i).filter(|entry| entry.0 as usize != i);
-        survey.diagonal[i] = -couplings.map(|entry| entry.1).sum::<f64>();
+        let within = a.rows.row(i).filter(|entry| entry.0 as usize != i).map(|entry| entry.1);
+        survey.diagonal[i] = -within.chain(outside.row(i).map(|entry| entry.1)).sum::<f64>();
     }
     let entry = |i: usize, j: usize, value| if i == j { survey.diagonal[i] } else { value };
     Ok(Some(Csr { rows: a.rows.view().map_values(entry).into_owned(), ..*a }))

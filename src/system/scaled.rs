@@ -1,5 +1,7 @@
 //! The system that the methods iterate on, derived from the user's operator.
 
+use std::ops::Range;
+
 use super::diagonal::{Extremes, least_magnitude, refute};
 use super::equilibration::{Equilibration, tame};
 use super::matrix_free::MatrixFree;
@@ -13,11 +15,10 @@ use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::partition::Partition;
 use crate::kernel::room::Need;
 use crate::operator::communicator::Communicator;
-use crate::operator::coupling::Coupling;
-use crate::operator::internals::Internals;
-use crate::operator::product::{Coupled, Product};
+use crate::operator::product::Product;
+use crate::operator::ranks::Coupling;
 use crate::operator::{Csr, LinearOperator};
-use crate::sparse::{Footprint, MainDiagonal, Stored, store};
+use crate::sparse::{Footprint, MainDiagonal, Stored, store, with_coupling};
 
 /// What the preconditioner leaves the solver free to do to A.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,8 +36,8 @@ pub(crate) struct ScaledSystem {
     pub unit_diagonal: bool,
     /// Known if the operator has entries.
     pub structure: Option<Structure>,
-    /// The operator has entries, all in this process, so an accurate residual can be had.
-    pub is_whole_matrix: bool,
+    /// The operator's entries are its own and not probed, so an accurate residual can be had.
+    pub has_true_entries: bool,
     /// What stands for the operator's entries, if they needed repair.
     pub repaired: Option<Csr<'static>>,
     /// As far as it is known, in the user's variables and in the scaled ones.
@@ -48,8 +49,6 @@ pub(crate) struct ScaledSystem {
     pub stored: Option<Box<dyn Stored<f64>>>,
     /// The scaled entries, if they were reordered.
     reordered: Option<CsrArrays<'static>>,
-    /// What ties the stored block to other ranks.
-    coupling: Option<Coupling>,
     pub partition: Partition,
     /// Those that turn the scaled residual's norm into the user's, unless all are equal.
     pub weights: Option<Weights>,
@@ -78,31 +77,35 @@ impl ScaledSystem {
         ranks.agree(Need::of(dim, 56).check().map_err(Error::no_room_for("the set-up")))?;
         let same = |pattern| before.filter(|before| before.pattern() == Some(pattern));
         let wants_order = |pattern| freedom != Freedom::Neither && same(pattern).is_none();
-        let examine = |entries| Examined::new(entries, block, !ranks.is_distributed(), wants_order);
-        let examined = ranks.agree(entries.map(examine).transpose())?;
+        let alone = Coupling::none();
+        let outside = a.internals().coupling.unwrap_or(&alone);
+        let examine = |entries| Examined::new((entries, outside), block, wants_order);
+        let examined = entries.map(examine).transpose()?;
         null_space::check(a, null_vectors)?;
         let mut system = Self::unscaled(dim);
         match entries.zip(examined) {
             None => system.equilibrate(a, a.diagonal(), None, freedom)?,
-            Some((given, Examined { repaired, structure, diagonal, hollow_row, order })) => {
+            Some((given, examined)) => {
+                let Examined { repaired, structure, diagonal, hollow_row, order, .. } = examined;
                 let entries = repaired.as_ref().unwrap_or(given);
                 system.equilibration.order = same(structure.pattern)
                     .map_or(order, |before| before.equilibration.order.clone());
                 system.structure = Some(structure);
                 system.equilibrate(a, Some(diagonal), hollow_row, freedom)?;
-                system.store(a, entries)?;
-                system.is_whole_matrix = !ranks.is_distributed() && !a.internals().is_probed;
+                system.store(entries, examined.repaired_coupling.as_ref().unwrap_or(outside))?;
+                system.has_true_entries = !a.internals().is_probed;
                 system.repaired = repaired;
             }
         }
-        let floating = system.structure.as_ref().map_or(&[][..], |known| &known.parts.floating);
-        let bases = 2 * (null_vectors.len() + floating.len().min(null_space::MOST_DENSE));
+        let parts = system.structure.as_ref().map(|known| &known.parts);
+        let floating = parts.map_or(0, |parts| parts.floating.len());
+        let bases = 2 * (null_vectors.len() + floating.min(null_space::MOST_DENSE));
         ranks.agree(
             Need::of(dim, 8 * bases).check().map_err(Error::no_room_for("the null space")),
         )?;
         [system.null_space, system.scaled_null_space] =
             [&Equilibration::IDENTITY, &system.equilibration]
-                .map(|variables| NullSpace::new(floating, null_vectors, (variables, dim), ranks));
+                .map(|variables| NullSpace::new(parts, null_vectors, (variables, dim), ranks));
         Ok(system)
     }
 
@@ -113,19 +116,13 @@ impl ScaledSystem {
         hollow_row: Option<usize>,
         freedom: Freedom,
     ) -> Result<(), Error> {
-        let (dim, Internals { ranks, coupling, .. }) = (a.dim(), a.internals());
+        let (dim, ranks) = (a.dim(), a.internals().ranks);
         let Some(diagonal) = diagonal else { return Ok(()) };
         ranks.agree(Error::check_vector("the diagonal", &diagonal, dim))?;
         let extremes = Extremes::of(&diagonal, &self.partition, ranks);
-        let hollow_border = coupling.and_then(|(coupling, _)| coupling.hollow_row(&diagonal));
-        let hollow_row = hollow_row.into_iter().chain(hollow_border).min();
         self.refutation = refute(&diagonal, extremes, hollow_row, ranks);
         let range = || extremes.largest().abs() / least_magnitude(&diagonal, ranks);
-        self.contrast = match &self.structure {
-            Some(structure) if !ranks.is_distributed() => structure.parts.contrast,
-            Some(structure) => ranks.maxima([structure.parts.contrast])[0].max(range()),
-            None => range(),
-        };
+        self.contrast = self.structure.as_ref().map_or_else(range, |known| known.parts.contrast);
         self.scale(diagonal, extremes.largest(), freedom, ranks);
         Ok(())
     }
@@ -135,14 +132,13 @@ impl ScaledSystem {
             equilibration: Equilibration::IDENTITY,
             unit_diagonal: false,
             structure: None,
-            is_whole_matrix: false,
+            has_true_entries: false,
             repaired: None,
             null_space: NullSpace::default(),
             scaled_null_space: NullSpace::default(),
             contrast: 1.0,
             stored: None,
             reordered: None,
-            coupling: None,
             partition: Partition::uniform(dim, 1),
             weights: None,
             diagonal: None,
@@ -183,21 +179,25 @@ impl ScaledSystem {
         self.diagonal = (!constant).then_some(diagonal);
     }
 
-    fn store(&mut self, a: &dyn LinearOperator, entries: &Csr) -> Result<(), Error> {
-        let (dim, equilibration) = (self.dim(), &self.equilibration);
+    fn store(&mut self, entries: &Csr, outside: &Coupling) -> Result<(), Error> {
+        let equilibration = &self.equilibration;
         let main = if self.unit_diagonal { MainDiagonal::Unit } else { MainDiagonal::Stored };
         let block = self.structure.as_ref().map_or(1, |structure| structure.block);
         let stored = equilibration.reordered(&entries.rows).and_then(|reordered| {
             self.reordered = reordered;
             store(&equilibration.rows(&entries.rows, self.reordered.as_ref()), main, block)
         });
-        let stored = a.internals().ranks.agree(stored.map_err(Error::no_room_for("the set-up")))?;
+        let (place, scale) = (|i| equilibration.place(i), |i| equilibration.scale(i));
+        let stored = match outside.ranks().is_distributed() {
+            true => {
+                let coupling = outside.transformed(equilibration.factor, place, scale);
+                stored.and_then(|block| with_coupling(block, coupling.into()))
+            }
+            false => stored,
+        };
+        let stored = outside.ranks().find_room(stored).map_err(Error::no_room_for("the set-up"))?;
         self.partition = stored.partition().clone();
         self.stored = Some(stored);
-        self.coupling = a.internals().coupling.map(|(coupling, halo)| {
-            let (place, scale) = (|i| equilibration.place(i), |i| equilibration.scale(i));
-            coupling.transformed(halo, dim, equilibration.factor, place, scale)
-        });
         Ok(())
     }
 
@@ -227,7 +227,7 @@ impl ScaledSystem {
 
     /// Whether some of x follows from the structure, and is kept out of the iteration.
     pub(crate) fn is_reduced(&self) -> bool {
-        let eliminates = |structure: &Structure| structure.eliminated.unknowns().len() > 0;
+        let eliminates = |structure: &Structure| structure.eliminated.total > 0;
         self.null_space.dim() > 0 || self.structure.as_ref().is_some_and(eliminates)
     }
 
@@ -243,7 +243,7 @@ impl ScaledSystem {
             .iter()
             .flat_map(|known| known.eliminated.unknowns())
             .for_each(|i| r[i] = 0.0);
-        self.null_space.remove_from(r, ranks)
+        self.null_space.remove_from(r, ranks).length(ranks)
     }
 
     /// Those that turn the scaled residual's norm into ‖D⁻¹r‖, if the diagonal varies.
@@ -253,7 +253,8 @@ impl ScaledSystem {
             let weight = (equilibration.scale(i) * diagonal[equilibration.original(i)]).recip();
             if weight.is_finite() { weight.abs() } else { 0.0 }
         };
-        let [largest] = ranks.maxima([(0..diagonal.len()).map(weight).fold(0.0, f64::max)]);
+        let largest = |rows: Range<usize>, ()| [rows.map(weight).fold(0.0, f64::max)];
+        let [largest] = ranks.maxima(self.partition.fold((), largest, f64::max));
         Some(Weights::new(diagonal.len(), largest, weight))
     }
 
@@ -263,12 +264,9 @@ impl ScaledSystem {
         a: &dyn LinearOperator,
         work: impl FnOnce(&(dyn Product + '_)) -> R,
     ) -> R {
-        match (&self.stored, self.coupling.as_ref().zip(a.internals().coupling)) {
-            (Some(block), Some((coupling, (_, halo)))) => {
-                work(&Coupled { block: &**block, coupling, halo })
-            }
-            (Some(stored), None) => work(&**stored),
-            (None, _) => work(&MatrixFree::new(a, self.equilibration.factor, &self.partition)),
+        match &self.stored {
+            Some(stored) => work(&**stored),
+            None => work(&MatrixFree::new(a, self.equilibration.factor, &self.partition)),
         }
     }
 }

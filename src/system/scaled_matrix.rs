@@ -8,7 +8,8 @@ use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::partition::Partition;
 use crate::kernel::room::Need;
-use crate::operator::communicator::Alone;
+use crate::operator::communicator::{Alone, Communicator};
+use crate::operator::ranks::Coupling;
 use crate::operator::{Csr, LinearOperator};
 use crate::sparse::Stored;
 
@@ -26,6 +27,15 @@ pub(crate) struct ScaledMatrix<'a> {
 }
 
 impl<'a> ScaledMatrix<'a> {
+    /// The scaled entries that tie these rows to other ranks.
+    pub(crate) fn coupling(&self) -> Option<&'a Coupling> {
+        Some(self.stored?.coupled()?.coupling)
+    }
+
+    pub(crate) fn ranks(&self) -> &'a dyn Communicator {
+        self.coupling().map_or(&Alone, Coupling::ranks)
+    }
+
     /// The scaled entries, which may be computed as they are read.
     pub(crate) fn rows(&self) -> ScaledRows<'a> {
         self.equilibration.rows(self.entries, self.reordered)
@@ -62,7 +72,12 @@ impl<'a> ScaledMatrix<'a> {
 
     /// The near null space, in the scaled variables.
     pub(crate) fn modes(&self) -> Modes {
-        self.near_null_space.modes(self.entries, self.equilibration, self.structure.block)
+        self.near_null_space.modes(
+            self.entries,
+            self.equilibration,
+            self.structure.block,
+            self.ranks(),
+        )
     }
 }
 
@@ -95,7 +110,7 @@ impl<'a> Approximation<'a> {
         let given = Self::entries(matrix, dim)?;
         Need::of(dim, 56).check().map_err(Error::no_room_for("the set-up"))?;
         let Examined { repaired, structure, diagonal, order, .. } =
-            Examined::new(&given, near_null_space.check(dim)?, true, |_| true)?;
+            Examined::new((&given, &Coupling::none()), near_null_space.check(dim)?, |_| true)?;
         let entries = repaired.unwrap_or(given);
         let largest = Extremes::of(&diagonal, &Partition::uniform(dim, 0), &Alone).largest();
         if !diagonal.iter().all(|entry| entry * largest.signum() > 0.0) {

@@ -3,17 +3,17 @@
 use super::fixed::{Eliminated, pinned_rows};
 use super::parts::Parts;
 use super::repair;
-use super::survey::{DATA_PRECISION, SYMMETRY_TOLERANCE, Survey, check_symmetry};
+use super::survey::{DATA_PRECISION, Survey};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
-use crate::kernel::parallel;
 use crate::operator::Csr;
-use crate::sparse::{Permutation, block_size, locality};
+use crate::operator::ranks::Coupling;
+use crate::sparse::{Permutation, WholeRows, block_size, locality};
 
 /// Rows that the signs are judged from. A prime, so that the sample keeps out of step with a grid.
 const SAMPLES: usize = 101;
 
-#[derive(Clone, Debug)]
+/// Across ranks, the counts and lists are those of this rank's square block.
 pub(crate) struct Structure {
     pub rows: usize,
     pub entries: usize,
@@ -32,6 +32,7 @@ pub(crate) struct Structure {
 pub(super) struct Examined {
     /// What to iterate on, if not the matrix itself. The other fields describe that.
     pub repaired: Option<Csr<'static>>,
+    pub repaired_coupling: Option<Coupling>,
     pub structure: Structure,
     pub diagonal: Vec<f64>,
     pub hollow_row: Option<usize>,
@@ -40,46 +41,56 @@ pub(super) struct Examined {
 }
 
 impl Examined {
-    /// `block` is the number of unknowns to a node, if that is known already. Unless the matrix
-    /// `is_whole`, its rows go on in other ranks, so that none can be called fixed or floating.
-    /// `wants_order` is shown the [pattern](Structure::pattern).
+    /// `block` is the number of unknowns to a node, if that is known already. `wants_order` is
+    /// shown the [pattern](Structure::pattern).
     pub(super) fn new(
-        given: &Csr,
+        (given, outside): (&Csr, &Coupling),
         block: Option<usize>,
-        is_whole: bool,
         wants_order: impl FnOnce(u64) -> bool,
     ) -> Result<Self, Error> {
-        let (mut survey, mut repaired, mut eliminated) =
-            (Survey::new(given)?, None, Eliminated::default());
-        if is_whole && let Some((symmetric, fixed)) = repair::symmetrize(given, &survey)? {
-            (survey, eliminated) = (Survey::new(&symmetric)?, fixed);
-            repaired = Some(symmetric);
-        } else if !survey.symmetric {
-            check_symmetry(given, &survey.diagonal, SYMMETRY_TOLERANCE, |_| false)?;
+        let (mut survey, mut eliminated) = (Survey::new(given, outside)?, Eliminated::default());
+        let (mut repaired, mut repaired_coupling) = (None, None);
+        if let Some((symmetric, coupling, fixed)) = repair::symmetrize((given, outside), &survey)? {
+            (survey, eliminated) = (Survey::new(&symmetric, &coupling)?, fixed);
+            (repaired, repaired_coupling) = (Some(symmetric), Some(coupling));
         }
         let a = repaired.as_ref().unwrap_or(given);
-        let block = block.unwrap_or_else(|| block_size(&a.rows));
-        let find_parts = || Parts::of(&a.rows, &survey);
-        // On a poor numbering both searches are slow, and neither can use a second thread.
-        let (mut parts, order) = match wants_order(survey.pattern) && locality::is_poor(&a.rows) {
-            true => parallel::join(find_parts, || locality::improved(&a.rows, block)),
-            false => (find_parts(), None),
-        };
-        parts.floating.retain(|_| is_whole);
-        let balanced = repair::balance(a, &mut survey, &parts.floating)?;
+        let whole @ (_, outside) = (&a.rows, repaired_coupling.as_ref().unwrap_or(outside));
+        let block = unknowns_to_a_node(whole, block);
+        let parts = Parts::of(whole, &survey);
+        let reorders = wants_order(survey.pattern) && locality::is_poor(&a.rows);
+        let order = reorders.then(|| locality::improved(&a.rows, block)).flatten();
+        let balanced = repair::balance((a, outside), &mut survey, &parts.floating)?;
         let structure = Structure {
             rows: a.rows.height(),
             entries: a.rows.nnz(),
             block,
-            signs: Signs::of(&a.rows),
+            signs: Signs::of(whole),
             parts,
             eliminated,
-            pinned: pinned_rows(&a.rows, &survey),
+            pinned: pinned_rows(whole, &survey),
             pattern: survey.pattern,
         };
-        let Survey { diagonal, hollow_row, .. } = survey;
-        Ok(Self { repaired: balanced.or(repaired), structure, diagonal, hollow_row, order })
+        let (Survey { diagonal, hollow_row, .. }, repaired) = (survey, balanced.or(repaired));
+        Ok(Self { repaired, repaired_coupling, structure, diagonal, hollow_row, order })
     }
+}
+
+/// What is `known`, or else what the pattern shows. The rank with most entries speaks for all, if
+/// every rank holds whole nodes.
+pub(super) fn unknowns_to_a_node(
+    (a, outside): (&CsrArrays, &Coupling),
+    known: Option<usize>,
+) -> usize {
+    /// More than any node has.
+    const BASE: usize = 8;
+    let own = known.unwrap_or_else(|| {
+        let columns: Vec<_> =
+            outside.halo.ghosts().iter().map(|&j| a.height() + j as usize).collect();
+        block_size(&WholeRows { block: a, coupling: outside, columns: &columns })
+    });
+    let block = outside.ranks().maxima([(BASE * a.nnz() + own) as f64])[0] as usize % BASE;
+    if outside.ranks().all(a.height().is_multiple_of(block)) { block } else { 1 }
 }
 
 /// How much a sample of rows looks like a diffusion problem.
@@ -94,7 +105,7 @@ pub(crate) struct Signs {
 }
 
 impl Signs {
-    fn of(a: &CsrArrays) -> Self {
+    fn of((a, outside): (&CsrArrays, &Coupling)) -> Self {
         /// With a larger excess on the diagonal, Jacobi converges in a hundred steps or so.
         const NEARLY_ZERO: f64 = 1e-2;
         /// The share of a row's couplings that may be positive. Higher-order elements and slivers
@@ -104,8 +115,8 @@ impl Signs {
         for i in (0..a.height()).step_by((a.height() / SAMPLES) | 1) {
             let diagonal =
                 a.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
-            let couplings =
-                a.row(i).filter(|entry| entry.0 as usize != i).map(|entry| entry.1 / diagonal);
+            let within = a.row(i).filter(|entry| entry.0 as usize != i).map(|entry| entry.1);
+            let couplings = within.chain(outside.row(i).map(|entry| entry.1)).map(|c| c / diagonal);
             let (sum, size) =
                 couplings.fold((0.0, 0.0), |(sum, size), c| (sum + c, size + c.abs()));
             if size > 0.0 {
@@ -115,6 +126,8 @@ impl Signs {
                 rows += 1;
             }
         }
+        let [nearly, outright, rows] = [nearly, outright, rows].map(|n| outside.ranks().total(n));
+        let [positive] = outside.ranks().sums([positive]);
         let balanced = 2 * nearly > rows;
         let diffusive = positive < FEW[usize::from(balanced)] * rows as f64;
         Self { diffusive, balanced, laplacian: diffusive && 2 * outright > rows }

@@ -3,20 +3,21 @@
 use std::ops::Range;
 
 use super::couplings::Couplings;
+use super::symmetry::{self, SYMMETRY_TOLERANCE};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::simd::vectorized;
 use crate::kernel::{memory, parallel, team};
+use crate::operator::ranks::Coupling;
 use crate::operator::{Csr, LinearOperator};
 
-/// aᵢⱼ and aⱼᵢ may differ by this much, relative to the larger of them and √(aᵢᵢaⱼⱼ).
-pub(crate) const SYMMETRY_TOLERANCE: f64 = 1e-11;
 /// How far entries that were once in single precision, or printed to six digits, may be off.
 pub(crate) const DATA_PRECISION: f64 = 1e-5;
 
 /// With this many entries, even the shortest solve repays starting the threads.
 const THREADED_FROM: usize = 100_000;
 
+/// Across ranks, the rows are this rank's, and the numbers that steer are those of all.
 pub(super) struct Survey {
     pub diagonal: Vec<f64>,
     pub couplings: Couplings,
@@ -43,38 +44,53 @@ struct Findings {
 }
 
 impl Survey {
-    pub(super) fn new(a: &Csr) -> Result<Self, Error> {
+    pub(super) fn new(a: &Csr, outside: &Coupling) -> Result<Self, Error> {
+        let ranks = outside.ranks();
         if a.rows.nnz() > THREADED_FROM {
             team::expect_long_tasks();
         }
         let mut diagonal = memory::zeroed(a.dim());
         let shares = a.rows.shares();
         let pieces = parallel::split(&mut diagonal, shares.iter().map(Range::len));
-        let found =
-            parallel::map(shares.into_iter().zip(pieces), |(rows, d)| scan(&a.rows, rows, d));
-        if let Some(row) = found.iter().find_map(|found| found.not_finite) {
-            return Err(Error::NotFinite { what: "the matrix", row });
-        }
+        let found = parallel::map(shares.into_iter().zip(pieces), |(rows, d)| {
+            scan((&a.rows, outside), rows, d)
+        });
+        let not_finite = found.iter().find_map(|found| found.not_finite);
+        ranks.agree(
+            not_finite.map_or(Ok(()), |row| Err(Error::NotFinite { what: "the matrix", row })),
+        )?;
         let total = |part: fn(&Findings) -> u64| found.iter().map(part).fold(0, u64::wrapping_add);
         // Exact symmetry shows in the hashes, without a look at any mirror image.
-        let is_exact = total(|found| found.imbalance) == 0;
-        let (hollow_row, pattern) =
-            (found.iter().find_map(|found| found.hollow_row), total(|found| found.pattern));
+        let is_exact = symmetry::is_exact_between_ranks(outside)
+            & ranks.all(total(|found| found.imbalance) == 0);
+        let hollow = outside.entries().find(|&(i, _, value)| diagonal[i] == 0.0 && value != 0.0);
+        let hollow_rows = found.iter().filter_map(|found| found.hollow_row);
+        let hollow_row = hollow_rows.chain(hollow.map(|entry| entry.0)).min();
+        let pattern = total(|found| found.pattern);
         let stiffest = found.iter().fold(0, |most, found| found.stiffest.max(most));
         let stiffest = f64::from_bits(u64::from(stiffest) << 32);
+        let [stiffest] =
+            ranks.maxima([outside.entries().fold(stiffest, |most, entry| entry.2.abs().max(most))]);
         let couplings = found.into_iter().map(|found| found.couplings);
-        let couplings = couplings.reduce(Couplings::followed_by).unwrap_or_default();
+        let mut couplings = couplings.reduce(Couplings::followed_by).unwrap_or_default();
+        couplings.softest = ranks.least(couplings.softest);
+        (couplings.seeds, couplings.loose_seeds) =
+            (ranks.total(couplings.seeds), ranks.total(couplings.loose_seeds));
         let symmetric = is_exact || {
             // However large a fixed unknown's diagonal entry, the entries in its column count.
             let mut pivots = diagonal.clone();
             couplings.detached.iter().for_each(|&i| pivots[i as usize] = 0.0);
-            check_symmetry(a, &pivots, SYMMETRY_TOLERANCE, |_| false).is_ok()
+            symmetry::check((a, outside), &pivots, SYMMETRY_TOLERANCE, |_| false).is_ok()
         };
         Ok(Self { diagonal, couplings, stiffest, symmetric, hollow_row, pattern })
     }
 }
 
-fn scan(a: &CsrArrays, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
+fn scan(
+    (a, outside): (&CsrArrays, &Coupling),
+    rows: Range<usize>,
+    diagonal: &mut [f64],
+) -> Findings {
     // Rows are too short for SIMD, so the entries go in runs, each with its row written beside it.
     const RUN: usize = 1024;
     const LANES: usize = 16;
@@ -110,10 +126,10 @@ fn scan(a: &CsrArrays, rows: Range<usize>, diagonal: &mut [f64]) -> Findings {
         for &place in &on_diagonal[..count] {
             diagonal[owners[place] as usize - rows.start] = values[place];
         }
-        found.couplings.absorb(a, weighed..row, &diagonal[weighed - rows.start..]);
+        found.couplings.absorb((a, outside), weighed..row, &diagonal[weighed - rows.start..]);
         weighed = row;
     }
-    found.couplings.absorb(a, weighed..rows.end, &diagonal[weighed - rows.start..]);
+    found.couplings.absorb((a, outside), weighed..rows.end, &diagonal[weighed - rows.start..]);
     let is_hollow = |i: usize| a.row(i).any(|(_, value)| value != 0.0);
     found.hollow_row =
         rows.zip(&*diagonal).find(|&(i, &d)| d == 0.0 && is_hollow(i)).map(|(i, _)| i);
@@ -146,36 +162,4 @@ impl Findings {
         self.stiffest = self.stiffest.max(vectorized!(couplings.fold(0, u32::max)));
         f64::from_bits(largest >> 1).is_finite()
     }
-}
-
-/// How far an entry is from its mirror image, given the diagonal entries of their two rows.
-pub(crate) fn asymmetry([value, mirrored]: [f64; 2], pivots: [f64; 2]) -> f64 {
-    let size = value.abs().max(mirrored.abs()).max(pivots[0].abs().sqrt() * pivots[1].abs().sqrt());
-    (value / size - mirrored / size).abs()
-}
-
-/// Names the entry furthest from its mirror image, if one is beyond the `tolerance`. The rows and
-/// columns of `exempt` unknowns do not count.
-pub(super) fn check_symmetry(
-    a: &Csr,
-    diagonal: &[f64],
-    tolerance: f64,
-    exempt: impl Fn(usize) -> bool + Sync,
-) -> Result<(), Error> {
-    let worse = |x: (f64, _), y: (f64, _)| if y.0 > x.0 { y } else { x };
-    let tolerated = (tolerance, None);
-    let worst = parallel::map(a.rows.shares(), |rows| {
-        let gaps = rows.filter(|&i| !exempt(i)).flat_map(|i| {
-            a.rows.row(i).filter(|entry| !exempt(entry.0 as usize)).map(move |(j, value)| {
-                let (j, mirrored) = (j as usize, a.get(j as usize, i));
-                (asymmetry([value, mirrored], [diagonal[i], diagonal[j]]), Some((i, j)))
-            })
-        });
-        gaps.fold(tolerated, worse)
-    });
-    worst.into_iter().fold(tolerated, worse).1.map_or(Ok(()), |(row, column)| {
-        let (value, mirrored) = (a.get(row, column), a.get(column, row));
-        let (row, column) = if a.transposed { (column, row) } else { (row, column) };
-        Err(Error::NotSymmetric { row, column, value, mirrored })
-    })
 }

@@ -2,6 +2,7 @@ use fastrand::Rng;
 
 use super::equilibration::Equilibration;
 use super::survey::Survey;
+use crate::operator::ranks::Coupling;
 use crate::sparse::locality;
 use crate::sparse::tests::{scattered, symmetric};
 use crate::{Error, LinearOperator, Matrix};
@@ -33,7 +34,7 @@ fn a_shuffled_grid_gets_its_band_back_and_a_random_graph_is_left_alone() {
 #[test]
 fn the_survey_finds_each_diagonal_entry_and_any_one_fault() {
     let random = &mut Rng::with_seed(4);
-    let survey = |a: &Matrix| Survey::new(&a.entries().unwrap().unwrap());
+    let survey = |a: &Matrix| Survey::new(&a.entries().unwrap().unwrap(), &Coupling::none());
     for _ in 0..40 {
         // Long rows, and empty ones, fall across the ends of the runs that are scanned.
         let n = random.usize(2..3000);

@@ -1,60 +1,15 @@
-//! Each test starts this same test program again under `mpirun`, and runs its body there.
+//! Operators, methods, errors and files across ranks.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::time::Duration;
 
 use mpi::collective::SystemOperation;
-use mpi::topology::SimpleCommunicator as World;
 use mpi::traits::{Communicator, CommunicatorCollectives};
 use spgrad::io::{Reader, Triangles};
 use spgrad::{Error, Matrix, Method, Precond, Report, Solver, SolverBuilder, Status, operator};
 
-use crate::{finish, from_entries, load, mpirun, residual, uneven_grid};
-
-type Distributed = spgrad::mpi::Matrix;
-
-fn on_ranks(counts: &[usize], name: &str, body: fn(&World)) {
-    const DONE: &str = "rank 0 is done";
-    if std::env::var_os("OMPI_COMM_WORLD_SIZE").is_some() {
-        // Unwinding would wait for the other ranks.
-        std::panic::set_hook(Box::new(|panic| {
-            eprintln!("{panic}");
-            std::process::exit(101)
-        }));
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
-        body(&universe.world());
-        return println!("rank {} is done", universe.world().rank());
-    }
-    for &ranks in counts {
-        let mut command = mpirun(ranks, std::env::current_exe().unwrap());
-        let ran = finish(command.args([&format!("library::{name}"), "--exact", "--nocapture"]));
-        let [stdout, stderr] = [&ran.stdout, &ran.stderr].map(|text| String::from_utf8_lossy(text));
-        assert!(ran.status.success() && stdout.contains(DONE), "{ranks} ranks: {stdout}{stderr}");
-    }
-}
-
-macro_rules! test {
-    ($name:ident, $counts:expr, $body:expr) => {
-        #[test]
-        fn $name() {
-            on_ranks(&$counts, stringify!($name), $body);
-        }
-    };
-}
-
-fn even_share(world: &World, n: usize) -> Range<usize> {
-    let cut = |rank| n * rank as usize / world.size() as usize;
-    cut(world.rank())..cut(world.rank() + 1)
-}
-
-fn share(world: &World, a: &Matrix, rows: Range<usize>) -> Result<Distributed, Error> {
-    let rows = a.slice_outer(rows);
-    Distributed::new(world, &rows.proper_indptr(), rows.indices(), rows.data())
-}
-
-fn spread(world: &World, a: &Matrix) -> Distributed {
-    share(world, a, even_share(world, a.rows())).unwrap()
-}
+use crate::launch::{Distributed, even_share, share, spread, test};
+use crate::{from_entries, load, residual, uneven_grid};
 
 /// Solves, and checks the residual against the whole matrix.
 #[track_caller]
@@ -317,6 +272,43 @@ test!(files_read_as_on_one_process_with_the_same_faults, [2, 3], |world| {
         let share = whole.slice_outer(a.rows()).nnz() as f64 / whole.nnz() as f64;
         assert!((share * f64::from(world.size()) - 1.0).abs() < 1e-3, "{share}");
     }
+});
+
+test!(vectors_are_read_and_written_as_on_one_process, [3], |world| {
+    let (folder, reader) = (tempfile::tempdir().unwrap(), Reader::new());
+    let (cuts, rank) = ([0, 9, 9, 42], world.rank() as usize);
+    let a = share(world, &uneven_grid(&[7, 6], |i| i), cuts[rank]..cuts[rank + 1]).unwrap();
+    let whole: Vec<_> = load(3 * 42).chunks(42).map(Vec::from).collect();
+    let own: Vec<_> = whole.iter().map(|column| &column[a.rows()]).collect();
+    for name in ["x.mtx", "x.mtx.gz", "x.csv", "x.npy", "x.npz"] {
+        let [alone, shared] =
+            ["alone", "shared"].map(|by| folder.path().join(format!("{by}{name}")));
+        spgrad::io::write_columns(&alone, &whole).unwrap();
+        assert_eq!(a.read_columns(&reader, &alone).unwrap(), own);
+        let mut output = (rank == 0).then(|| spgrad::io::Output::create(&shared).unwrap());
+        a.write_columns(output.as_mut(), &own).unwrap();
+        if let Some(output) = output {
+            output.commit().unwrap();
+            assert_eq!(std::fs::read(shared).unwrap(), std::fs::read(alone).unwrap());
+        }
+    }
+    let path = folder.path().join("faulty.mtx");
+    for body in ["1\n".repeat(41), "1\n".repeat(43), "1\n".repeat(30) + "x\n" + &"1\n".repeat(11)] {
+        std::fs::write(
+            &path,
+            "%%MatrixMarket matrix array real general\n42 1\n".to_owned() + &body,
+        )
+        .unwrap();
+        let alone = reader.columns(&path, 42).unwrap_err();
+        let Err(Error::Io(found)) = a.read_columns(&reader, &path) else { panic!("{body}") };
+        assert_eq!((found.line(), found.message()), (alone.line(), alone.message()));
+    }
+    assert_says(a.write_columns(None, &own[rank / 2..]), "the list of vectors");
+});
+
+test!(a_solver_keeps_to_the_thread_level, [2], Single, |world| {
+    let whole = uneven_grid(&[7, 6], |i| i);
+    assert_eq!(solve(&whole, &spread(world, &whole), jacobi_cg().threads(3)).threads(), 1);
 });
 
 #[track_caller]

@@ -1,13 +1,20 @@
 //! The library and the command under Open MPI's `mpirun`, on this machine only.
 
 mod command;
+mod launch;
 mod library;
+mod practice;
+#[allow(dead_code, reason = "the solver's tests use the rest")]
+#[path = "../solver/problems.rs"]
+mod problems;
 
 use std::ffi::OsStr;
 use std::process::{Command, Output, Stdio};
 use std::sync::{Mutex, PoisonError};
 
 use spgrad::Matrix;
+
+type Sparse = sprs::CsMat<f64>;
 
 /// Shared memory between the ranks, loopback to the launcher, and no spinning on shared cores.
 const SETTINGS: [[&str; 2]; 6] = [

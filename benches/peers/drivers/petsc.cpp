@@ -1,4 +1,4 @@
-// PETSc's CG on one rank per core, with Jacobi, ICC on each rank's block, or tuned BoomerAMG.
+// PETSc's CG on one rank per core, with Jacobi, ICC on each rank's block, GAMG or tuned BoomerAMG.
 #include <petscksp.h>
 #include <sched.h>
 
@@ -13,6 +13,8 @@ static const std::string BOOMER_AMG =
 static const std::map<std::string, std::string> PRECONDITIONERS = {
     {"jacobi", "-pc_type jacobi"},
     {"icc", "-pc_type bjacobi -sub_pc_type icc"},
+    {"gamg", "-pc_type gamg"},
+    {"gamg-strong", "-pc_type gamg -pc_gamg_threshold 0.02"},
     {"hypre", BOOMER_AMG + " -pc_hypre_boomeramg_agg_nl 1"},
     {"hypre-strong", BOOMER_AMG + " -pc_hypre_boomeramg_strong_threshold 0.5"},
 };

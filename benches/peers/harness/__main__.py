@@ -42,6 +42,7 @@ def prepare(options: Namespace) -> tuple[Bench, Sections]:
         factored=options.factored,
         loaded=options.loaded,
         grids=options.grids,
+        spread=options.spread,
         rules=options.rules,
         scaled=systems.find(options.scaled),
     )

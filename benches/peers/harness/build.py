@@ -108,12 +108,19 @@ def cargo_build(
     manifest = ["--manifest-path", str(folder / "Cargo.toml"), kind, name]
     command = ["cargo", "build", "--release", "--message-format=json-render-diagnostics"]
     messages = map(json.loads, require([*command, *manifest, *options], env).splitlines())
-    return Path(next(message["executable"] for message in messages if message.get("executable")))
+    built = (message for message in messages if message.get("executable"))
+    return Path(next(each["executable"] for each in built if each["target"]["name"] == name))
 
 
 def spgrad() -> Path:
     """A stock release build: no flag of the caller's environment reaches it."""
     return cargo_build(PROJECT, "spgrad", [], {"CARGO_ENCODED_RUSTFLAGS": ""})
+
+
+def with_mpi(work: Path) -> Path:
+    install_debian(["libopenmpi-dev", "openmpi-bin", "libclang-dev"])
+    options = ["--features", "mpi", "--target-dir", str(work / "mpi-target")]
+    return cargo_build(PROJECT, "spgrad", options, {"CARGO_ENCODED_RUSTFLAGS": ""})
 
 
 def faer_driver(work: Path) -> Path:
@@ -133,6 +140,10 @@ def driver(name: str, work: Path) -> list[str | Path]:
         return [sys.executable, DRIVERS / "scipy_peer.py"]
     if name == "faer":
         return [faer_driver(work)]
+    if name == "spgrad-mpi":
+        return [with_mpi(work)]
+    if name == "cores":
+        return [cargo_build(PROJECT, name, [], {"CARGO_ENCODED_RUSTFLAGS": ""}, "--bench")]
     install_debian(["g++", *DEBIAN.get(name, [])])
     source = DRIVERS / f"{name}.cpp"
     compiler, flags = compiler_and_flags(name, work)
@@ -151,7 +162,7 @@ def crate_version(crate: str) -> str:
 
 def version(name: str) -> str:
     """The libraries behind a driver, with their versions; empty if it is all our own code."""
-    if name in ("renumber", "triad"):
+    if name in ("renumber", "triad", "spgrad-mpi", "cores"):
         return ""
     if name in ("mkl", "scipy"):
         return f"{'MKL' if name == 'mkl' else 'SciPy'} {metadata.version(name)}"

@@ -57,6 +57,12 @@ def parse() -> argparse.Namespace:
         help="the matrices for the gradient rules (%(default)s)",
     )
     add(
+        "--spread",
+        type=names,
+        default="poisson3d,reservoir3d,mesh2d,beam3d",
+        help="the matrices for MPI ranks (%(default)s)",
+    )
+    add(
         "--scaled",
         type=Path,
         action="append",

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from collections.abc import Sequence
 from pathlib import Path
 from time import perf_counter
 from zlib import crc32
@@ -26,8 +27,8 @@ def choice(run: Run) -> str:
 class Spgrad:
     """Every setting of spgrad that the sections ask for on one system."""
 
-    def __init__(self, program: Path, system: System) -> None:
-        self.program, self.system = program, system
+    def __init__(self, program: Path, system: System, launcher: Sequence[str] = ()) -> None:
+        self.program, self.system, self.launcher = program, system, launcher
         self.contenders: dict[tuple[object, ...], Contender] = {}
         self.answered_wrongly = False
         # Reading and writing are off the clock, but a process must be left time for them.
@@ -44,7 +45,7 @@ class Spgrad:
         precision: str | None = None,
         rhs: Path | None = None,
     ) -> Contender:
-        """With `iterations`, only the loop is timed; `weigh` adds `peak_bytes` to the report.
+        """With `iterations`, only the loop is timed; `weigh` adds `peak_bytes` of any rank.
 
         `rhs` is a .npy file of columns to take the place of the system's b.
         """
@@ -92,9 +93,10 @@ class Spgrad:
             command += ["--max-iter", str(iterations or 10**9), "--max-time", str(cap)]
         if weigh:
             # A child of this process would inherit its high-water mark; GNU time's does not.
-            command = ["time", "--format=%M", "--output", peak, *command]
+            peak.unlink(missing_ok=True)
+            command = ["time", "--format=%M", "--append", "--output", peak, *command]
         start = perf_counter()
-        result = capture(command, {}, timeout=cap + self.file_seconds)
+        result = capture([*self.launcher, *command], {}, timeout=cap + self.file_seconds)
         wall = perf_counter() - start
         if result is None:
             return Run(CUT_OFF, cap)
@@ -108,7 +110,9 @@ class Spgrad:
         self.file_seconds = 0.25 + 2 * (wall - seconds)
         report["wall_seconds"] = wall - report["read_seconds"]
         if weigh:
-            report["peak_bytes"] = 1024 * int(peak.read_text().split()[-1])
+            report["peak_bytes"] = 1024 * max(
+                int(n) for n in peak.read_text().splitlines() if n.isdigit()
+            )
         if report["status"] == "converged":
             x, b = (np.load(answer), np.load(rhs)) if rhs else (read_vector(answer), None)
             report["bits"] = crc32(x.tobytes())

@@ -43,6 +43,12 @@ MPI_OPTIONS = {
 }
 
 
+def mpirun(ranks: int, **settings: str) -> list[str]:
+    options = [word for pair in (MPI_OPTIONS | settings).items() for word in ("--mca", *pair)]
+    placing = ["-n", str(ranks), "--bind-to", "none", "--oversubscribe"]
+    return ["mpirun", *placing, "--allow-run-as-root", *options]
+
+
 class Peers:
     """Starts the drivers on `cores` cores, and keeps their results on disk for `reuse`."""
 
@@ -149,9 +155,7 @@ class Peers:
         command += map(str, (rtol, iterations or UNLIMITED_ITERATIONS, cap))
         command += [loads] if loads else []
         if peer.driver == "petsc":
-            options = [word for pair in MPI_OPTIONS.items() for word in ("--mca", *pair)]
-            ranks = ["-n", str(self.cores), "--bind-to", "none", "--allow-run-as-root"]
-            command = ["mpirun", *ranks, *options, *command]
+            command = [*mpirun(self.cores), *command]
         result = capture(command, self._environment(peer.driver), timeout=cap + HUNG_SECONDS)
         if result and result.returncode == OUT_OF_TIME:
             return Run(CUT_OFF, cap), np.empty(0)

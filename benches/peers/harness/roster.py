@@ -41,6 +41,8 @@ EIGEN_CG = Peer("Eigen CG", "eigen", "cg", behind=LEADING_CG)
 APPROX_CHOL = Peer("approx-chol", "faer", "ac", scout=True, scalar=True)
 PARDISO = Peer("Pardiso", "mkl", "pardiso", scout=True, direct=True)
 CHOLMOD = Peer("CHOLMOD", "cholmod", "cholesky", direct=True)
+HYPRE = Peer("hypre", "petsc", "hypre", scout=True), Peer("hypre strong", "petsc", "hypre-strong")
+GAMG = Peer("GAMG", "petsc", "gamg", scout=True), Peer("GAMG strong", "petsc", "gamg-strong")
 # Which way suits many right-hand sides depends on the size of the supernodes.
 BLOCK_SOLVERS = (
     PARDISO,
@@ -59,8 +61,7 @@ ALL = (
     PARDISO,
     CHOLMOD,
     Peer("faer Cholesky", "faer", "cholesky", behind=(PARDISO, CHOLMOD), direct=True),
-    Peer("hypre", "petsc", "hypre", scout=True),
-    Peer("hypre strong", "petsc", "hypre-strong"),
+    *HYPRE,
     APPROX_CHOL,
     Peer("approx-chol 2", "faer", "ac2", behind=(APPROX_CHOL,), scalar=True),
     Peer("PETSc ICC", "petsc", "icc", scout=True),

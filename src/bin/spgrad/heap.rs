@@ -7,11 +7,13 @@
 /// Address space for the heap, which costs nothing until it is used.
 const RESERVE: usize = 64 << 20;
 
-/// Keeps all but the largest arrays in one heap on huge pages, where they are reused.
+/// Keeps all but the largest arrays in few heaps, where they are reused. The first has huge pages.
 pub fn tune() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
         const HUGE_PAGE: usize = 2 << 20;
+        /// Each heap has a lock, but reuses only what was freed to it.
+        const THREADS_TO_A_HEAP: usize = 4;
         // Under a limit on address space, the reserve would count as if it were in use.
         let is_limited = |resource| {
             let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
@@ -23,11 +25,12 @@ pub fn tune() {
             // SAFETY: these change only where later allocations go.
             unsafe { libc::mallopt(parameter, value as i32) };
         };
-        set(libc::M_ARENA_MAX, 1);
         if is_limited(libc::RLIMIT_AS) || is_limited(libc::RLIMIT_DATA) {
+            set(libc::M_ARENA_MAX, 1);
             // A freed array then leaves no hole that would count too.
             return set(libc::M_MMAP_THRESHOLD, HUGE_PAGE / 8);
         }
+        set(libc::M_ARENA_MAX, num_cpus::get().div_ceil(THREADS_TO_A_HEAP));
         set(libc::M_MMAP_THRESHOLD, 2 * HUGE_PAGE);
         set(libc::M_TOP_PAD, RESERVE);
         set(libc::M_TRIM_THRESHOLD, 2 * RESERVE);

@@ -3,6 +3,7 @@
 use std::mem::ManuallyDrop;
 
 use mpi::Threading;
+use mpi::collective::SystemOperation;
 use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Root};
@@ -56,6 +57,12 @@ impl World {
         work: impl FnOnce() -> Result<T, Failure>,
     ) -> Result<Option<T>, Failure> {
         self.agree(self.leads().then(work).transpose())
+    }
+
+    pub fn total(&self, own: f64) -> f64 {
+        let mut total = 0.0;
+        self.communicator.all_reduce_into(&own, &mut total, SystemOperation::sum());
+        total
     }
 
     /// The leader's number.

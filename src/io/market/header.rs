@@ -17,20 +17,20 @@ pub(in crate::io) enum Format {
 }
 
 #[derive(Clone, Copy)]
-pub(in crate::io) struct Header {
-    pub format: Format,
+pub(crate) struct Header {
+    pub(in crate::io) format: Format,
     /// The object is a `vector`, whose lines have no column index.
-    pub is_vector: bool,
+    pub(in crate::io) is_vector: bool,
     /// The lines have no values, and every entry is 1.
-    pub is_pattern: bool,
+    pub(in crate::io) is_pattern: bool,
     /// The lines have two values, the real and the imaginary part.
-    pub is_complex: bool,
-    pub shape: Shape,
+    pub(in crate::io) is_complex: bool,
+    pub(in crate::io) shape: Shape,
 }
 
 impl Header {
     /// Reads up to and including the size line.
-    pub fn read(lines: &mut Lines<impl Read>, takes_complex: bool) -> Result<Self> {
+    pub(in crate::io) fn read(lines: &mut Lines<impl Read>, takes_complex: bool) -> Result<Self> {
         let mut header = None;
         while let Some(line) = lines.next_line()? {
             let number = lines.line_number();

@@ -14,7 +14,7 @@ use crate::io::number::{leading_digits, parse_real, parse_whole, scan_real, scan
 use crate::io::{Error, Result};
 
 /// What one line of the body holds.
-pub(in crate::io) trait Item: Copy + Default + Zeroable + Send + Sync {
+pub(crate) trait Item: Copy + Default + Zeroable + Send + Sync {
     const PLURAL: &str;
 
     /// The item that starts `text` and what follows it, if it is ordinary and valid.

@@ -15,7 +15,7 @@ use super::array::{Array, Body, Entry, Order, Run};
 use super::lines::Lines;
 use super::parts::Parts;
 use super::{Result, limits};
-use item::Item;
+pub(crate) use item::Item;
 
 pub(super) fn read(text: &mut dyn Read, takes_complex: bool) -> Result<Array> {
     let lines = &mut Lines::new(text);

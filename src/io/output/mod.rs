@@ -16,7 +16,9 @@ use super::parts::{Data, Parts};
 use super::{Error, Result};
 use crate::Matrix;
 use destination::Destination;
-use view::Dense;
+#[cfg(feature = "mpi")]
+pub(crate) use view::Visit;
+use view::{Dense, Table};
 
 /// A file to be written, which replaces the one at its path only on [`commit`](Self::commit).
 ///
@@ -116,20 +118,31 @@ impl Output {
         self.attempt(|sink| match format {
             Format::Market => text::market_matrix(sink, parts, comment),
             Format::Csv if rows == cols => text::csv_triplets(sink, parts),
-            Format::Csv => text::csv_rows(sink, &Dense::of_matrix(parts)?),
-            Format::Npy => numpy::npy(sink, &Dense::of_matrix(parts)?),
+            Format::Csv => text::csv_rows(sink, &Dense::of_matrix(parts)?.into()),
+            Format::Npy => numpy::npy(sink, &Dense::of_matrix(parts)?.into()),
             Format::Npz => numpy::npz_matrix(sink, parts),
         })
     }
 
     fn columns(&mut self, parts: Parts<Vec<&[f64]>>) -> Result<()> {
+        self.table(Dense::of_columns(parts.as_ref().map(Vec::as_slice)).map(Table::from))
+    }
+
+    /// [`write_columns`](Self::write_columns) for vectors that arrive in strips.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn write_strips(&mut self, shape: [usize; 2], strips: view::Strips) -> Result<()> {
+        let ([rows, cols], parts) = (shape, view::Part::Columns(&[]).into());
+        self.table(Ok(Table { whole: Dense { rows, cols, parts }, strips: Some(strips) }))
+    }
+
+    fn table(&mut self, table: Result<Table>) -> Result<()> {
         let write = match self.format {
             Format::Market => text::market_array,
             Format::Csv => text::csv_rows,
             Format::Npy => numpy::npy,
             Format::Npz => numpy::npz_array,
         };
-        self.attempt(|sink| write(sink, &Dense::of_columns(parts.as_ref().map(Vec::as_slice))?))
+        self.attempt(|sink| write(sink, &table?))
     }
 
     /// Puts the contents on disk and then in place, in one step. Fails if any write did.

@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 
 use rawzip::ZipArchiveWriter;
 
-use super::view::Dense;
+use super::view::{Dense, Table};
 use crate::Matrix;
 use crate::io::binary::npy::write_header;
 use crate::io::parts::Parts;
@@ -13,15 +13,17 @@ use crate::io::parts::Parts;
 type Member<'a> = (&'a str, &'a dyn Fn(&mut dyn Write) -> io::Result<()>);
 
 /// One column is a one-dimensional array.
-pub(super) fn npy(out: &mut dyn Write, array: &Dense) -> io::Result<()> {
-    let shape = [array.rows, array.cols];
-    write_header(out, descr(&array.parts), if array.cols == 1 { &shape[..1] } else { &shape })?;
-    (0..array.rows).try_for_each(|i| (0..array.cols).try_for_each(|j| value(out, array.at(i, j))))
+pub(super) fn npy(out: &mut dyn Write, table: &Table) -> io::Result<()> {
+    let Dense { rows, cols, ref parts } = table.whole;
+    write_header(out, descr(parts), &[rows, cols][..if cols == 1 { 1 } else { 2 }])?;
+    table.for_each_strip(0..cols, |strip| {
+        (0..strip.rows).try_for_each(|i| (0..cols).try_for_each(|j| value(out, strip.at(i, j))))
+    })
 }
 
 /// Under the name that `numpy.savez` gives an array that has none.
-pub(super) fn npz_array(out: &mut dyn Write, array: &Dense) -> io::Result<()> {
-    npz(out, &[("arr_0", &|out| npy(out, array))])
+pub(super) fn npz_array(out: &mut dyn Write, table: &Table) -> io::Result<()> {
+    npz(out, &[("arr_0", &|out| npy(out, table))])
 }
 
 pub(super) fn npz_matrix(out: &mut dyn Write, parts: Parts<&Matrix>) -> io::Result<()> {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::view::{Dense, row};
+use super::view::{Dense, Table, row};
 use crate::Matrix;
 use crate::io::parts::Parts;
 
@@ -36,12 +36,14 @@ pub(super) fn market_matrix(
     entries(out, parts, &stored, Style::Market)
 }
 
-pub(super) fn market_array(out: &mut dyn Write, array: &Dense) -> io::Result<()> {
-    let Dense { rows, cols, .. } = *array;
-    writeln!(out, "%%MatrixMarket matrix array {} general\n{rows} {cols}", field(&array.parts))?;
+pub(super) fn market_array(out: &mut dyn Write, table: &Table) -> io::Result<()> {
+    let Dense { rows, cols, ref parts } = table.whole;
+    writeln!(out, "%%MatrixMarket matrix array {} general\n{rows} {cols}", field(parts))?;
     (0..cols).try_for_each(|j| {
-        print_in_blocks(out, rows, BLOCK, &|block, text| {
-            block.for_each(|i| Style::Market.push_value(text, array.at(i, j), b'\n'));
+        table.for_each_strip(j..j + 1, |strip| {
+            print_in_blocks(out, strip.rows, BLOCK, &|block, text| {
+                block.for_each(|i| Style::Market.push_value(text, strip.at(i, j), b'\n'));
+            })
         })
     })
 }
@@ -55,12 +57,18 @@ pub(super) fn csv_triplets(out: &mut dyn Write, parts: Parts<&Matrix>) -> io::Re
     if n > 0 && row(matrix, n - 1).1.is_empty() { writeln!(out, "{n},{n},0.0") } else { Ok(()) }
 }
 
-pub(super) fn csv_rows(out: &mut dyn Write, array: &Dense) -> io::Result<()> {
-    print_in_blocks(out, array.rows, BLOCK.div_ceil(array.cols.max(1)), &|block, text| {
-        for (i, j) in block.flat_map(|i| (0..array.cols).map(move |j| (i, j))) {
-            let end = if j + 1 == array.cols { b'\n' } else { b',' };
-            Style::Csv.push_value(text, array.at(i, j), end);
-        }
+pub(super) fn csv_rows(out: &mut dyn Write, table: &Table) -> io::Result<()> {
+    let cols = table.whole.cols;
+    table.for_each_strip(0..cols, |strip| {
+        print_in_blocks(out, strip.rows, BLOCK.div_ceil(cols.max(1)), &|block, text| {
+            for (i, j) in block.flat_map(|i| (0..cols).map(move |j| (i, j))) {
+                Style::Csv.push_value(
+                    text,
+                    strip.at(i, j),
+                    if j + 1 == cols { b'\n' } else { b',' },
+                );
+            }
+        })
     })
 }
 

@@ -1,5 +1,8 @@
 //! Vectors or a sparse matrix, seen as the dense array that some formats store.
 
+use std::io;
+use std::ops::Range;
+
 use crate::Matrix;
 use crate::io::parts::Parts;
 use crate::io::{Error, ErrorKind, Result, limits};
@@ -14,6 +17,37 @@ pub(super) struct Dense<'a> {
     pub rows: usize,
     pub cols: usize,
     pub parts: Parts<Part<'a>>,
+}
+
+/// Takes a strip's height and its columns.
+pub(crate) type Visit<'a> = &'a mut dyn FnMut(usize, &[&[f64]]) -> io::Result<()>;
+/// Visits each strip of rows in turn. A strip need have only the columns in the range.
+pub(crate) type Strips<'a> = &'a dyn Fn(Range<usize>, Visit) -> io::Result<()>;
+
+/// An array to be written, which is never whole in memory if it comes in strips.
+pub(super) struct Table<'a> {
+    /// Without values, if there are strips.
+    pub whole: Dense<'a>,
+    pub strips: Option<Strips<'a>>,
+}
+
+impl Table<'_> {
+    pub fn for_each_strip(
+        &self,
+        columns: Range<usize>,
+        mut visit: impl FnMut(&Dense) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let Some(strips) = self.strips else { return visit(&self.whole) };
+        strips(columns, &mut |rows, columns| {
+            visit(&Dense { rows, cols: columns.len(), parts: Part::Columns(columns).into() })
+        })
+    }
+}
+
+impl<'a> From<Dense<'a>> for Table<'a> {
+    fn from(whole: Dense<'a>) -> Self {
+        Self { whole, strips: None }
+    }
 }
 
 impl<'a> Dense<'a> {

@@ -7,6 +7,7 @@
 
 mod board;
 mod fork;
+pub(crate) mod rehearsal;
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -99,7 +100,7 @@ impl Team {
             // They take their share now, and not between a later check and its allocation.
             pool.broadcast(|_| ());
         }
-        let board = Arc::new(Board::new(self.threads()));
+        let board = Arc::new(Board::new(self.threads(), self.threads() > default_threads()));
         for seat in 1..self.threads() {
             let board = Arc::clone(&board);
             // A loop inside a task stays on its thread, as it does on the caller's.
@@ -110,6 +111,9 @@ impl Team {
     }
 
     fn run(&mut self, tasks: usize, task: Task) {
+        if rehearsal::is_on() {
+            return rehearsal::run(tasks, task);
+        }
         self.board.take_if(|board| board.is_inherited());
         let mut next = 0;
         while self.board.is_none() && next < tasks {

@@ -2,19 +2,21 @@
 //!
 //! A node whose strong neighbours are all free founds an aggregate with them. Fixed chunks of the
 //! nodes do that in parallel, and leave the nodes that look across a chunk's edge for afterwards.
+//! Those that look across a rank's edge come last, and bid for their neighbours.
 //! Each node that is left joins the neighbour that it depends on most.
 //!
 //! A dense node founds an aggregate alone: with its neighbours it would swallow the whole graph.
 
-use std::ops::Range;
-
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::room::{Need, Shortage};
+use crate::operator::ranks::{Halo, Layout};
 use crate::sparse::Rows;
 use crate::sparse::nodal::Nodal;
 
 pub(super) const NONE: u32 = u32::MAX;
+/// The label of a node in an aggregate that another rank has founded.
+const TAKEN: u32 = NONE - 1;
 /// The share of a row's strongest coupling that counts as strong. The norm of a block says less
 /// about smooth errors than a scalar does, so there nearly everything counts.
 const STRONG: f64 = 0.4;
@@ -23,10 +25,13 @@ const STRONG_BLOCK: f64 = 0.05;
 const STRONG_WITH_ROTATIONS: f64 = 0.15;
 /// A row whose couplings are all below this is solved by the smoother alone.
 const NEGLIGIBLE: f32 = 0.01;
+/// The edges of a smaller chunk would make many aggregates ragged.
+const CHUNK_ENTRIES: usize = 200_000;
 
 pub(super) struct Aggregates {
-    pub count: usize,
-    /// Each node's aggregate, or [`NONE`].
+    /// Each is on the rank of its founder.
+    pub layout: Layout,
+    /// The number of each own or ghost node's aggregate, or [`NONE`].
     pub of_node: Vec<u32>,
 }
 
@@ -76,6 +81,34 @@ impl Graph<'_> {
         deferred
     }
 
+    /// The same for `nodes` with strong neighbours on other ranks. Each bids at random for itself
+    /// and those, and founds an aggregate if it wins them all (Bell, Dalton and Olson, 2012).
+    fn found_across_ranks(&self, mut nodes: Vec<usize>, halo: &Halo, labels: &mut [u32]) {
+        let (own, number_at) = (halo.own(), halo.numbering().0);
+        // An odd factor gives each node a bid of its own, above zero.
+        let bid = |i: usize| (number_at(i as u32) + 1).wrapping_mul(0x9e37_79b9).swap_bytes();
+        let (wanted, mut bids) = (|i: usize| self.strong(i).chain([i]), Vec::new());
+        loop {
+            halo.merge(labels, |here, there| if there == NONE { here } else { here.min(TAKEN) });
+            let theirs = halo.fetch(|i| labels[i].max(TAKEN));
+            labels[own..]
+                .iter_mut()
+                .zip(theirs)
+                .for_each(|(label, there)| *label = there.min(*label));
+            nodes.retain(|&i| wanted(i).all(|j| labels[j] == NONE));
+            if halo.layout.ranks().all(nodes.is_empty()) {
+                return;
+            }
+            bids.clear();
+            bids.resize(labels.len(), 0);
+            nodes.iter().for_each(|&i| wanted(i).for_each(|j| bids[j] = bid(i).max(bids[j])));
+            halo.combine(&mut bids, u32::max);
+            for &i in nodes.iter().filter(|&&i| wanted(i).all(|j| bids[j] == bid(i))) {
+                wanted(i).for_each(|j| labels[j] = i as u32);
+            }
+        }
+    }
+
     /// The label of the nearest aggregate along the strongest couplings.
     fn nearest(&self, mut i: usize, labels: &[u32], weight: impl Fn(usize) -> f32) -> u32 {
         for _ in 0..8 {
@@ -92,7 +125,7 @@ impl Graph<'_> {
             if any.0 < NEGLIGIBLE * weight(i) {
                 break;
             }
-            if labelled.0 >= 0.2 * any.0 {
+            if labelled.0 >= 0.2 * any.0 || any.1 >= self.couplings.height() {
                 return labelled.1;
             }
             i = any.1;
@@ -102,13 +135,16 @@ impl Graph<'_> {
 }
 
 pub(super) fn find<const B: usize, const K: usize>(
-    a: &Nodal<B>,
+    (a, halo): (&Nodal<B>, &Halo),
     modes: &[[f64; K]],
     strength: Option<f64>,
     has_rotations: bool,
 ) -> Result<Aggregates, Shortage> {
-    let signed = a.scalars().filter(|_| K == 1 && modes.iter().all(|mode| mode[0] >= 0.0));
-    let (scalar, couplings) = (signed.is_some(), signed.map_or_else(|| condense(a), Ok)?);
+    let ranks = halo.layout.ranks();
+    let is_positive = || parallel::sum(modes.len(), |i| usize::from(modes[i][0] < 0.0)) == 0;
+    let signed = a.scalars().filter(|_| K == 1 && ranks.all(is_positive()));
+    let scalar = signed.is_some();
+    let couplings = ranks.find_room(signed.map_or_else(|| condense(a), Ok))?;
     let threshold = strength.unwrap_or(if scalar {
         STRONG
     } else if has_rotations {
@@ -116,47 +152,67 @@ pub(super) fn find<const B: usize, const K: usize>(
     } else {
         STRONG_BLOCK
     });
-    group(&couplings, threshold, scalar.then_some(modes.as_flattened()))
+    group((&couplings, halo), threshold, scalar.then_some(modes.as_flattened()))
 }
 
 /// A scalar problem's `mode` weighs the pull of the aggregates on a node that is left over.
 fn group(
-    couplings: &CsrArrays,
+    (couplings, halo): (&CsrArrays, &Halo),
     threshold: f64,
     mode: Option<&[f64]>,
 ) -> Result<Aggregates, Shortage> {
     let nodes = couplings.height();
-    // Four arrays of 32 bits, and at worst every node is deferred.
-    (Need::of(nodes, 16) + Need::untouched(nodes, 16)).check()?;
+    // Five arrays of 32 bits, and at worst every node is deferred.
+    halo.layout
+        .ranks()
+        .find_room((Need::of(halo.len(), 20) + Need::untouched(nodes, 16)).check())?;
     let mut demands = parallel::tabulate(nodes, couplings.nnz(), |i| {
         let strongest = couplings
             .row(i)
             .fold(0.0, |most, (_, value)| if -value > most { -value } else { most });
         ((threshold * strongest) as f32).max(0.1 * NEGLIGIBLE)
     });
-    let mut labels = vec![NONE; nodes];
+    let mut labels = parallel::tabulate(halo.len(), nodes, |_| NONE);
     couplings.dense_rows().for_each(|i| (demands[i], labels[i]) = (f32::INFINITY, i as u32));
+    halo.extend(&mut demands);
     let graph = Graph { couplings, demands };
 
-    let chunks = parallel::even_ranges(nodes, 1 << (nodes / 100_000).clamp(1, 64).ilog2());
-    let pieces = parallel::split(&mut labels, chunks.iter().map(Range::len));
-    let deferred = parallel::map(chunks.into_iter().zip(pieces), |(chunk, labels)| {
-        graph.found(chunk.clone(), chunk.start, labels)
+    let chunks = 1 << (couplings.nnz() / CHUNK_ENTRIES).clamp(1, 64).ilog2();
+    let cut = |half_chunks: usize| nodes * half_chunks.min(2 * chunks) / (2 * chunks);
+    let pieces = parallel::split(&mut labels, (0..chunks).map(|k| cut(2 * k + 2) - cut(2 * k)));
+    let deferred = parallel::map(pieces.into_iter().enumerate(), |(k, labels)| {
+        graph.found(cut(2 * k)..cut(2 * k + 2), cut(2 * k), labels)
     });
-    graph.found(deferred.into_iter().flatten(), 0, &mut labels);
+    // The second cuts lie halfway between the first.
+    let deferred = deferred.concat();
+    let shifted = (0..=chunks).map(|k| cut((2 * k).saturating_sub(1))..cut(2 * k + 1));
+    let pieces = parallel::split(&mut labels, shifted.clone().map(|chunk| chunk.len()));
+    let deferred = parallel::map(shifted.zip(pieces), |(chunk, labels)| {
+        let [from, to] = [chunk.start, chunk.end].map(|end| deferred.partition_point(|&i| i < end));
+        graph.found(deferred[from..to].iter().copied(), chunk.start, labels)
+    });
+    let border = graph.found(deferred.into_iter().flatten(), 0, &mut labels[..nodes]);
+    graph.found_across_ranks(border, halo, &mut labels);
 
-    let mut count = 0;
-    let number = |(i, &label): (usize, &u32)| {
-        count += u32::from(label == i as u32);
-        count.wrapping_sub(1)
-    };
-    let numbers: Vec<_> = labels.iter().enumerate().map(number).collect();
+    let (layout, labels) = numbered(&labels, halo);
     let weight = |j: usize| mode.map_or(1.0, |mode| mode[j].abs() as f32);
-    let of_node = parallel::tabulate(nodes, couplings.nnz(), |i| {
-        let label = if labels[i] == NONE { graph.nearest(i, &labels, weight) } else { labels[i] };
-        numbers.get(label as usize).copied().unwrap_or(NONE)
+    let mut of_node = parallel::tabulate(nodes, couplings.nnz(), |i| {
+        if labels[i] == NONE { graph.nearest(i, &labels, weight) } else { labels[i] }
     });
-    Ok(Aggregates { count: count as usize, of_node })
+    halo.extend(&mut of_node);
+    Ok(Aggregates { layout, of_node })
+}
+
+/// Numbers the aggregates in the order of their founders, and labels their members so.
+fn numbered(labels: &[u32], halo: &Halo) -> (Layout, Vec<u32>) {
+    let numbers = parallel::running_totals(halo.own(), |i| u32::from(labels[i] == i as u32));
+    let layout = halo.layout.spread(numbers[halo.own()] as usize);
+    let first = layout.own().start as u32;
+    let mut labels = parallel::tabulate(labels.len(), labels.len(), |i| {
+        numbers.get(labels[i] as usize).map_or(NONE, |number| first + number)
+    });
+    halo.combine(&mut labels, u32::min);
+    (layout, labels)
 }
 
 /// The matrix of the negated norms of the blocks off the diagonal.

@@ -10,8 +10,8 @@ use crate::kernel::bundle::WIDTH;
 use crate::kernel::memory::Buffer;
 use crate::kernel::vector::{combine, largest, normalizer};
 use crate::operator::product::Product;
+use crate::operator::ranks::Layout;
 use crate::precond::preconditioner::Preconditioner;
-use crate::sparse::Stored;
 
 /// The work of a product in single precision, over that of one in double.
 const SINGLE_PRECISION: f64 = 0.7;
@@ -49,13 +49,13 @@ impl Level {
             return dense.solve(b, x);
         }
         smoother.before(b, x, spare);
-        if let (Some(Transfer { up, down }), [coarse, below @ ..]) = (&self.transfer, below) {
-            down.apply(spare, &mut coarse.b);
+        if let (Some(transfer), [coarse, below @ ..]) = (&mut self.transfer, below) {
+            transfer.restrict(spare, &mut coarse.b);
             coarse.cycle(below, visits);
             for _ in 1..visits {
                 coarse.improve(below, visits);
             }
-            up.add_product(smoother.matrix().partition(), &coarse.x, x);
+            transfer.prolong(&coarse.x, smoother.matrix().partition(), x);
         }
         smoother.after(b, x, spare);
     }
@@ -82,11 +82,12 @@ pub(super) struct Cycle {
     coarser: Vec<Level>,
     /// How often each level turns to the next.
     visits: usize,
+    layout: Layout,
 }
 
 impl Cycle {
-    pub(super) fn new(mut levels: Vec<Level>, visits: usize) -> Self {
-        let mut cycle = Self { finest: levels.remove(0), coarser: levels, visits };
+    pub(super) fn new(mut levels: Vec<Level>, visits: usize, layout: Layout) -> Self {
+        let mut cycle = Self { finest: levels.remove(0), coarser: levels, visits, layout };
         cycle.set_width(1);
         cycle
     }
@@ -132,7 +133,7 @@ impl Cycle {
                 [0]
         };
         // Beside penalty rows a residual falls by more orders than single precision has.
-        let (size, mut unit) = (narrow(1.0), 1.0);
+        let ([size], mut unit) = (self.layout.ranks().maxima([narrow(1.0)]), 1.0);
         if !(1e-15..1e15).contains(&size) {
             unit = normalizer(size);
             narrow(unit);
@@ -150,8 +151,7 @@ impl Cycle {
     /// What a cycle costs, in the units of [`Footprint::work`](crate::sparse::Footprint::work).
     pub(super) fn work(&self) -> f64 {
         self.coarser.iter().rev().chain([&self.finest]).fold(0.0, |below, level| {
-            let transfer =
-                level.transfer.as_ref().map_or(0.0, |both| 2.0 * both.up.footprint().work);
+            let transfer = level.transfer.as_ref().map_or(0.0, Transfer::work);
             SINGLE_PRECISION * level.smoother.work() + transfer + self.visits as f64 * below
         })
     }

@@ -7,6 +7,7 @@ use crate::kernel::pack::Pack;
 use crate::kernel::parallel;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::simd::vectorized;
+use crate::operator::communicator::Communicator;
 use crate::sparse::nodal::{Block, Nodal};
 
 /// A coarse level may have this many times the entries of the level above it.
@@ -117,23 +118,27 @@ impl<const B: usize, const K: usize> Worker<'_, B, K> {
 }
 
 /// RAP for R = Pᵀ, or `None` if a sample of its rows shows that it would fill in.
+///
+/// Across ranks it is the share of this rank's rows of A. Then P has the ghosts' rows, and R has not.
 pub(super) fn product<const B: usize, const K: usize>(
     r: &CsrArrays<Block<B, K>>,
     a: &Nodal<B>,
     p: &CsrArrays<Block<B, K>>,
+    ranks: &dyn Communicator,
 ) -> Result<Option<Nodal<'static, K>>, Shortage> {
     const SAMPLES: usize = 32;
-    let (count, one_each) = (r.height(), p.offsets.iter().copied().eq(0..=a.height()));
+    let (count, one_each) =
+        (r.height(), parallel::sum(p.height(), |i| usize::from(p.span(i).len() != 1)) == 0);
     let worker = || {
         let (ra, rap) =
-            ((!one_each).then(|| Accumulator::new(a.height())), Accumulator::new(count));
+            ((!one_each).then(|| Accumulator::new(p.height())), Accumulator::new(count));
         Worker { r, a, p, ra, rap }
     };
     let workers = |copies| {
-        Accumulator::<Block<B, K>>::need(if one_each { 0 } else { a.height() }, copies)
+        Accumulator::<Block<B, K>>::need(if one_each { 0 } else { p.height() }, copies)
             + Accumulator::<Block<K, K>>::need(count, copies)
     };
-    workers(1).check()?;
+    ranks.find_room(workers(1).check())?;
     let (mut sampler, mut row) = (worker(), Vec::new());
     let length = |aggregate| {
         row.clear();
@@ -144,25 +149,27 @@ pub(super) fn product<const B: usize, const K: usize>(
     drop(sampler);
     // The median, because one dense row says little about the rest.
     lengths.sort_unstable();
-    let (blocks, entries) = (lengths[lengths.len() / 2] * count, B * B * a.nnz());
-    let fills_in = (K * K * blocks) as f64 > MAX_GROWTH * entries as f64;
+    let (blocks, entries) =
+        (lengths.get(lengths.len() / 2).map_or(0, |n| n * count), B * B * a.nnz());
+    let all_entries = ranks.total(entries);
+    let fills_in = ranks.total(K * K * blocks) as f64 > MAX_GROWTH * all_entries as f64;
     // Hubs escape a sample, so their cost is counted exactly.
-    let visits = || (0..a.height()).map(|i| p.span(i).len() * a.span(i).len()).sum::<usize>();
+    let visits = || parallel::sum(a.height(), |i| p.span(i).len() * a.span(i).len());
     let merged = |aggregate: usize| -> usize {
         r.columns(aggregate).iter().map(|&i| a.span(i as usize).len()).sum()
     };
     // A dense row's aggregate has a long row of RA, which may pass through the whole of P.
     let through_p = |&own: &u32| p.nnz().min(merged(own as usize) * p.nnz().div_ceil(a.height()));
     let dense_visits = || a.dense_nodes().flat_map(|i| p.columns(i)).map(through_p).sum::<usize>();
-    let too_slow = || visits().max(dense_visits()) > MAX_VISITS * a.nnz();
-    if entries > HARMLESS && (fills_in || !one_each && too_slow()) {
+    let visits = || ranks.total(if one_each { 0 } else { visits().max(dense_visits()) });
+    if all_entries > HARMLESS && (fills_in || B * B * visits() > MAX_VISITS * all_entries) {
         return Ok(None);
     }
     let tasks = parallel::shares(count, 4 * entries).len();
-    (Nodal::<K>::need(count, blocks) + workers(tasks)).check()?;
-    CsrArrays::try_build(count, [blocks, 4 * entries], || {
+    ranks.find_room((Nodal::<K>::need(count, blocks) + workers(tasks)).check())?;
+    let share = CsrArrays::try_build(count, [blocks, 4 * entries], || {
         let mut worker = worker();
         move |aggregate: usize, row: &mut Vec<_>| worker.row(aggregate, row)
-    })
-    .map(Some)
+    });
+    ranks.find_room(share).map(Some)
 }

@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
+use super::across_ranks::{self, finest, finest_scalars};
 use super::chebyshev::Chebyshev;
 use super::coarsening::{Aggregation, Grid, Impasse};
 use super::coarsest::Dense;
@@ -11,8 +12,9 @@ use super::radius::spectral_radius;
 use super::slow_modes;
 use super::smoother::Smoother;
 use crate::kernel::room::{Need, Shortage};
-use crate::sparse::nodal::{Nodal, by_nodes, from_scalars};
-use crate::sparse::{MainDiagonal, Stored, store};
+use crate::operator::ranks::Halo;
+use crate::sparse::Stored;
+use crate::sparse::nodal::Nodal;
 use crate::system::near_null_space::Modes;
 use crate::system::scaled_matrix::ScaledMatrix;
 
@@ -33,45 +35,47 @@ type Below<const K: usize> = ControlFlow<Option<Impasse>, Grid<'static, K, K>>;
 impl Parts {
     /// With that many `more` modes than are known, which a first hierarchy finds.
     pub(super) fn build(&self, matrix: ScaledMatrix, more: usize) -> Result<Hierarchy, Shortage> {
-        let rows = matrix.rows();
         match matrix.structure.block {
-            2 => self.with_nodes(matrix, by_nodes::<2>(&rows)?, more),
-            3 => self.with_nodes(matrix, by_nodes::<3>(&rows)?, more),
-            4 => self.with_nodes(matrix, by_nodes::<4>(&rows)?, more),
-            6 => self.with_nodes(matrix, by_nodes::<6>(&rows)?, more),
-            _ => self.with_nodes(matrix, from_scalars(matrix.to_arrays()), more),
+            2 => self.with_nodes(matrix, finest::<2>(matrix)?, more),
+            3 => self.with_nodes(matrix, finest::<3>(matrix)?, more),
+            4 => self.with_nodes(matrix, finest::<4>(matrix)?, more),
+            6 => self.with_nodes(matrix, finest::<6>(matrix)?, more),
+            _ => self.with_nodes(matrix, finest_scalars(matrix)?, more),
         }
     }
 
     fn with_nodes<const B: usize>(
         &self,
         matrix: ScaledMatrix,
-        a: Nodal<B>,
+        (a, nodes): (Nodal<B>, Halo),
         more: usize,
     ) -> Result<Hierarchy, Shortage> {
         let mut modes = matrix.modes();
         if more > 0 {
-            let (mut cycle, _) = self.with_modes(matrix, a.view(), matrix.modes())?;
+            let (mut cycle, _) =
+                self.with_modes(matrix, (a.view(), nodes.reordered(|i| i)), modes.clone())?;
             modes = modes.joined(&slow_modes::find(&mut cycle, matrix, more)?);
         }
-        self.with_modes(matrix, a, modes)
+        self.with_modes(matrix, (a, nodes), modes)
     }
 
     /// Each number of modes takes code of its own, so zeros fill them up to B, 3 or 6.
     fn with_modes<const B: usize>(
         &self,
         matrix: ScaledMatrix,
-        a: Nodal<B>,
+        a: (Nodal<B>, Halo),
         modes: Modes,
     ) -> Result<Hierarchy, Shortage> {
         let (structure, stored) = (matrix.structure, matrix.stored);
-        if modes.count() <= B {
+        let hierarchy = if modes.count() <= B {
             self.descend(Grid::<B, B>::finest(a, structure, modes), stored)
         } else if const { B < 3 } && modes.count() <= 3 {
             self.descend(Grid::<B, 3>::finest(a, structure, modes), stored)
         } else {
             self.descend(Grid::<B, 6>::finest(a, structure, modes), stored)
-        }
+        };
+        // The last levels are one rank's work alone.
+        matrix.ranks().find_room(hierarchy)
     }
 
     /// `stored` is the finest matrix, if that has been tuned already.
@@ -80,6 +84,7 @@ impl Parts {
         finest: Grid<B, K>,
         stored: Option<&dyn Stored<f64>>,
     ) -> Result<Hierarchy, Shortage> {
+        let layout = finest.nodes.layout.clone();
         let (level, mut below) = self.level(finest, stored)?;
         let mut levels = vec![level];
         loop {
@@ -89,7 +94,9 @@ impl Parts {
                     (level, below) = self.level(grid, None)?;
                     levels.push(level);
                 }
-                Break(impasse) => return Ok((Cycle::new(levels, self.coarse_visits), impasse)),
+                Break(impasse) => {
+                    return Ok((Cycle::new(levels, self.coarse_visits, layout), impasse));
+                }
             }
         }
     }
@@ -100,11 +107,12 @@ impl Parts {
         grid: Grid<B, K>,
         stored: Option<&dyn Stored<f64>>,
     ) -> Result<(Level, Below<K>), Shortage> {
-        let rows = grid.modes.len();
+        let (rows, layout) = (B * grid.a.height(), grid.nodes.layout.clone());
+        let ranks = layout.ranks();
         // Three vectors in single precision, first for the radius and then for the level.
-        Need::of(rows, 12).check()?;
+        ranks.find_room(Need::of(rows, 12).check())?;
         let (smoother, radius) = self.smoother(&grid, stored)?;
-        if rows < self.coarsest {
+        if rows < self.coarsest && !ranks.is_distributed() {
             Need::of(rows, 8 * rows).check()?;
             return Ok((
                 Level::new(smoother).solved_by(Dense::new(&grid.a, grid.has_rotations)),
@@ -112,7 +120,7 @@ impl Parts {
             ));
         }
         let radius = |a: &Nodal<B>, modes: &[[f64; K]]| {
-            radius.unwrap_or_else(|| spectral_radius(a, modes, smoother.matrix()))
+            radius.unwrap_or_else(|| spectral_radius(a, modes, smoother.matrix(), ranks))
         };
         Ok(match self.coarsening.coarsen(grid, radius)? {
             Ok((transfer, coarser)) => {
@@ -125,19 +133,22 @@ impl Parts {
     /// A level's smoother, and the spectral radius if that had to be found.
     fn smoother<const B: usize, const K: usize>(
         &self,
-        Grid { a, modes, .. }: &Grid<B, K>,
+        Grid { a, nodes, modes, .. }: &Grid<B, K>,
         stored: Option<&dyn Stored<f64>>,
     ) -> Result<(Box<dyn Smoother>, Option<f64>), Shortage> {
-        // A grid's products are far cheaper than any sweep.
+        let ranks = nodes.layout.ranks();
+        // A grid's products are far cheaper than any sweep, and ranks would have to sweep in turn.
         let is_grid = stored.is_some_and(|stored| stored.footprint().format.is_grid());
         if self.smoother_degree.is_none()
             && !is_grid
+            && !ranks.is_distributed()
             && let Some(sweeps) = gauss_seidel::new(a)?
         {
             return Ok((sweeps, None));
         }
-        let stored = stored.map_or_else(|| store(a, MainDiagonal::Unit, B), Stored::narrowed)?;
-        let radius = spectral_radius(a, modes, &*stored);
+        let narrowed = |stored: &dyn Stored<f64>| ranks.find_room(stored.narrowed());
+        let stored = stored.map_or_else(|| across_ranks::stored(a, nodes), narrowed)?;
+        let radius = spectral_radius(a, modes, &*stored, ranks);
         let degree = self.smoother_degree.unwrap_or(2);
         Ok((Box::new(Chebyshev::new(stored, degree, radius)), Some(radius)))
     }

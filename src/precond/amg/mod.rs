@@ -3,6 +3,7 @@
 //!
 //! Set-up is in double precision, and the cycle in single.
 
+mod across_ranks;
 mod aggregate;
 mod chebyshev;
 mod coarsening;
@@ -113,6 +114,10 @@ impl Recipe for Amg {
         let &Structure { rows, block, .. } = matrix.structure;
         let copy = if block == 1 { scaled_copy(matrix) } else { Need::default() };
         copy + Need::of(rows, 2 * 8 * matrix.near_null_space.count(block))
+    }
+
+    fn spans_ranks(&self) -> bool {
+        true
     }
 
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {

@@ -2,10 +2,12 @@
 //!
 //! P is kept in blocks: an entry gives a node's B unknowns from an aggregate's K.
 
-use super::aggregate::{Aggregates, NONE};
+use super::across_ranks::add_blocks;
+use super::aggregate::NONE;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::kernel::room::Shortage;
+use crate::operator::ranks::Halo;
 use crate::sparse::Rows;
 use crate::sparse::nodal::{Block, Nodal};
 
@@ -23,7 +25,7 @@ const SHORT: usize = 3;
 /// A hub's row may list an aggregate twice, rather than be searched in full for each entry.
 const SEARCHED: usize = 64;
 
-/// T, with at most one entry in a row.
+/// T, with at most one entry in a row. It has the rows of the ghost nodes too.
 pub(super) struct Tentative<const B: usize, const K: usize> {
     /// Each node's aggregate.
     labels: Vec<u32>,
@@ -31,13 +33,14 @@ pub(super) struct Tentative<const B: usize, const K: usize> {
 }
 
 impl<const B: usize, const K: usize> Tentative<B, K> {
-    /// T, and the modes on the coarse level.
+    /// T, and the modes on the coarse level. The `labels` are indices among the `aggregates`.
     pub(super) fn new(
-        Aggregates { count, of_node: labels }: Aggregates,
+        (labels, own_nodes): (Vec<u32>, usize),
+        aggregates: &Halo,
         modes: &[[f64; K]],
     ) -> (Self, Vec<[f64; K]>) {
         let modes = modes.as_chunks::<B>().0;
-        let factors = triangular_factors(&labels, count, modes);
+        let factors = triangular_factors(&labels[..own_nodes], aggregates, modes);
         let values = parallel::tabulate(labels.len(), 4 * B * K * labels.len(), |i| {
             let factor = factors.get(labels[i] as usize);
             factor.map_or([[0.0; K]; B], |factor| modes[i].map(|mode| divide(mode, factor)))
@@ -45,8 +48,10 @@ impl<const B: usize, const K: usize> Tentative<B, K> {
         (Self { labels, values }, factors.into_flattened())
     }
 
-    pub(super) fn unsmoothed(self) -> CsrArrays<'static, Block<B, K>> {
-        let Self { mut labels, values } = self;
+    pub(super) fn unsmoothed(self, own_nodes: usize) -> CsrArrays<'static, Block<B, K>> {
+        let Self { mut labels, mut values } = self;
+        labels.truncate(own_nodes);
+        values.truncate(own_nodes);
         // A row in no aggregate has zeros, which may as well stand in its neighbour's column.
         labels.iter_mut().fold(0, |last, label| {
             *label = if *label == NONE { last } else { *label };
@@ -141,16 +146,17 @@ fn truncate<const B: usize, const K: usize>(
 /// A mode that depends on the earlier ones there gets a zero row.
 fn triangular_factors<const B: usize, const K: usize>(
     labels: &[u32],
-    count: usize,
+    aggregates: &Halo,
     modes: &[Block<B, K>],
 ) -> Vec<[[f64; K]; K]> {
-    let mut grams = vec![[[0.0; K]; K]; count];
+    let mut grams = vec![[[0.0; K]; K]; aggregates.len()];
     for (&label, node) in labels.iter().zip(modes) {
         let Some(gram) = grams.get_mut(label as usize) else { continue };
         for mode in node {
             (0..K).for_each(|r| (r..K).for_each(|c| gram[r][c] += mode[r] * mode[c]));
         }
     }
+    aggregates.combine(&mut grams, add_blocks);
     for gram in &mut grams {
         for r in 0..K {
             let whole = gram[r][r];

@@ -4,6 +4,7 @@ use crate::kernel::memory::Buffer;
 use crate::kernel::parallel;
 use crate::kernel::tridiagonal::Tridiagonal;
 use crate::kernel::vector::{combine, dot};
+use crate::operator::communicator::Communicator;
 use crate::operator::product::Product;
 use crate::sparse::Rows;
 use crate::sparse::nodal::Nodal;
@@ -16,6 +17,7 @@ pub(super) fn spectral_radius<const B: usize, const K: usize>(
     a: &Nodal<B>,
     modes: &[[f64; K]],
     stored: &dyn Product<f32>,
+    ranks: &dyn Communicator,
 ) -> f64 {
     /// The longest rows for which the bound of a Laplacian is tight.
     const SHORT: usize = 7;
@@ -27,39 +29,41 @@ pub(super) fn spectral_radius<const B: usize, const K: usize>(
         sum / weight(i)
     };
     let gershgorin = || {
-        let shares = parallel::shares(modes.len(), B * B * a.nnz());
-        parallel::map(shares, |rows| rows.map(disc).fold(1.0, f64::max))
-            .into_iter()
-            .fold(1.0, f64::max)
+        let shares = parallel::shares(B * a.height(), B * B * a.nnz());
+        let bounds = parallel::map(shares, |rows| rows.map(disc).fold(1.0, f64::max));
+        ranks.maxima([bounds.into_iter().fold(1.0, f64::max)])[0]
     };
     let bound = (K == 1).then(gershgorin);
     match bound {
-        Some(bound) if bound < 2.001 && a.nnz() <= SHORT * a.height() => bound,
-        _ => lanczos(stored)
+        Some(bound) if bound < 2.001 && ranks.total(a.nnz()) <= SHORT * ranks.total(a.height()) => {
+            bound
+        }
+        _ => lanczos(stored, ranks)
             .map_or_else(gershgorin, |estimate| bound.unwrap_or(f64::MAX).min(1.1 * estimate)),
     }
 }
 
 /// The largest Ritz value of a few CG steps on a random vector.
-fn lanczos(a: &dyn Product<f32>) -> Option<f64> {
-    let (rows, mut random) = (a.partition(), fastrand::Rng::with_seed(0));
+fn lanczos(a: &dyn Product<f32>, ranks: &dyn Communicator) -> Option<f64> {
+    let (rows, mut random) = (a.partition(), ranks.random());
     let [mut r, mut p, mut q] = [(); 3].map(|()| Buffer::<f32>::new(rows.len()));
     r.fill_with(|| random.f32() - 0.5);
     let mut lanczos = Tridiagonal::with_capacity(LANCZOS_STEPS);
-    let ([first], mut beta) = (rows.sweep((), |i, ()| [dot(&r[i.clone()], &r[i])]), 0.0);
+    let ([first], mut beta) =
+        (ranks.sums(rows.sweep((), |i, ()| [dot(&r[i.clone()], &r[i])])), 0.0);
     let mut rr = first;
     for _ in 0..LANCZOS_STEPS {
         rows.update(&mut *p, |i, p| combine(p, &r[i], |p, r| r + beta as f32 * p));
-        let [pq] = a.fused(&p, &mut q, (), |i, q, ()| [dot(&p[i], q)]);
+        let [pq] = ranks.sums(a.fused(&p, &mut q, (), |i, q, ()| [dot(&p[i], q)]));
         if !(pq > 0.0 && rr > 1e-10 * first) {
             break;
         }
         let alpha = rr / pq;
         lanczos.push(alpha, beta);
-        let [next] = rows.sweep(&mut *r, |i, r| {
+        let [next] = ranks.sums(rows.sweep(&mut *r, |i, r| {
             combine(r, &q[i], |r, q| r - alpha as f32 * q);
             [dot(r, r)]
-        });
+        }));
         (beta, rr) = (next / rr, next);
     }
     lanczos.extremes(1e-3).map(|(_, largest)| largest)

@@ -7,6 +7,7 @@ use crate::kernel::memory::Buffer;
 use crate::kernel::partition::Partition;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::vector::{combine, dot};
+use crate::operator::communicator::Communicator;
 use crate::system::scaled_matrix::ScaledMatrix;
 
 /// With half as many the modes are still rough, and twice as many gain little.
@@ -17,23 +18,24 @@ pub(super) fn find(
     matrix: ScaledMatrix,
     count: usize,
 ) -> Result<Vec<Vec<f32>>, Shortage> {
-    let n = matrix.structure.rows;
-    Need::of(n, 4 * (4 + count) + 8 * 6).check()?;
-    let mut random = fastrand::Rng::with_seed(0);
+    let (n, ranks) = (matrix.structure.rows, matrix.ranks());
+    ranks.find_room(Need::of(n, 4 * (4 + count) + 8 * 6).check())?;
+    let mut random = ranks.random();
     // Stiff and soft regions start with like displacements, in the user's units.
     let scales = || (0..n).map(|i| matrix.equilibration.scale(i));
-    let least = scales().filter(|&scale| scale > 0.0).fold(f64::INFINITY, f64::min);
+    let least = ranks.least(scales().filter(|&scale| scale > 0.0).fold(f64::INFINITY, f64::min));
     let mut start = || {
         let entry =
             |scale: f64| if scale > 0.0 { (random.f64() - 0.5) * least / scale } else { 0.0 };
         scales().map(entry).map(|entry| entry as f32).collect()
     };
-    Ok((0..count).map(|_| relaxed(cycle, start())).collect())
+    Ok((0..count).map(|_| relaxed(cycle, start(), ranks)).collect())
 }
 
-fn relaxed(cycle: &mut Cycle, mut x: Vec<f32>) -> Vec<f32> {
+fn relaxed(cycle: &mut Cycle, mut x: Vec<f32>, ranks: &dyn Communicator) -> Vec<f32> {
     let rows = Partition::uniform(x.len(), 0);
-    let inner = |u: &[f32], v: &[f32]| rows.sweep((), |i, ()| [dot(&u[i.clone()], &v[i])])[0];
+    let inner =
+        |u: &[f32], v: &[f32]| ranks.sums(rows.sweep((), |i, ()| [dot(&u[i.clone()], &v[i])]))[0];
     let [mut gradient, mut p, mut q] = [(); 3].map(|()| Buffer::<f32>::new(x.len()));
     cycle.matrix().apply(&x, &mut gradient);
     let mut old_gz = f64::INFINITY;

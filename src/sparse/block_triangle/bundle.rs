@@ -67,13 +67,13 @@ fn less<const B: usize>(
     entry: impl Fn(usize, usize) -> f32,
     x: Node<B>,
 ) -> Node<B> {
-    for r in 0..B {
+    for (r, y) in y.iter_mut().enumerate() {
         let mut sum = Row::splat(entry(r, 0)) * x[0];
-        for c in 1..B {
+        for (c, &x) in x.iter().enumerate().skip(1) {
             one_pack_at_a_time();
-            sum += Row::splat(entry(r, c)) * x[c];
+            sum += Row::splat(entry(r, c)) * x;
         }
-        y[r] = y[r] - sum;
+        *y = *y - sum;
     }
     y
 }

@@ -9,7 +9,7 @@ use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::{BLOCK, Partition};
 use crate::kernel::simd::vectorized;
 use crate::kernel::wavefront::Window;
-use crate::operator::product::{BundleProduct, RowProduct};
+use crate::operator::product::{BundleProduct, GhostProduct, RowProduct};
 use crate::sparse::MainDiagonal;
 
 impl<T: Real> Sliced<T> {
@@ -57,6 +57,12 @@ impl<T: Real> Sliced<T> {
         let x = x.get(block.columns.clone());
         // SAFETY: x was cut to the block's columns, and y has its rows.
         unsafe { self.sections[block.section].add_product(block, x.as_ptr(), y.as_mut_ptr()) }
+    }
+}
+
+impl<T: Real> GhostProduct<T> for Sliced<T> {
+    fn add_rows(&self, rows: Range<usize>, ghosts: &[T], y: &mut [T]) {
+        self.add::<1>(rows, bundle::rows(ghosts).into(), bundle::rows_mut(y));
     }
 }
 
@@ -125,9 +131,9 @@ unsafe fn accumulate<T: Real, X: Real, I: Copy + Into<u32>, const W: usize>(
             if const { W == 1 } {
                 across += Pack::from_fn(value) * Pack::from_fn(|row| x(row).0[0]);
             } else {
-                for row in 0..LANES {
+                for (row, sum) in sums.iter_mut().enumerate() {
                     one_pack_at_a_time();
-                    sums[row] += Pack::splat(value(row)) * x(row);
+                    *sum += Pack::splat(value(row)) * x(row);
                 }
             }
         }

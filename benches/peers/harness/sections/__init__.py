@@ -4,10 +4,12 @@ from .auto import Auto
 from .base import Section
 from .block_solve import BlockSolve
 from .cholesky import Cholesky
+from .cores import Cores
 from .gradient import Gradient
 from .iteration import Iteration
 from .loads import Loads
 from .memory import Memory
+from .ranks import Messages, Ranks
 from .read import Read
 from .scale import Scale
 from .solve import Solve
@@ -24,6 +26,9 @@ SECTIONS: dict[str, type[Section]] = {
     "read": Read,
     "threads": Threads,
     "contention": Contention,
+    "cores": Cores,
+    "ranks": Ranks,
+    "messages": Messages,
     "memory": Memory,
     "scale": Scale,
 }

@@ -28,6 +28,7 @@ class Bench:
     factored: list[str]
     loaded: list[str]
     grids: list[str]
+    spread: list[str]
     rules: list[str]
     scaled: dict[str, Path]
 

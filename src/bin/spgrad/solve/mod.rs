@@ -8,6 +8,7 @@ mod summary;
 use std::path::PathBuf;
 use std::slice;
 
+use spgrad::io::Output;
 use spgrad::{Error, LinearOperator, MethodSpec, Precision, PrecondSpec, Progress, Report};
 
 use crate::failure::Failure;
@@ -85,6 +86,8 @@ impl Args {
 struct Solved {
     x: Columns,
     reports: Vec<Report>,
+    /// That of the first x, if the exact one is known.
+    error: Option<f64>,
 }
 
 impl Solved {
@@ -101,10 +104,12 @@ pub fn main(args: &Args) -> Result<Exit, Failure> {
     let (system, start) =
         pool.install(|| System::load(&args.matrix, &args.vectors(), &args.reading.reader()))?;
     heap::trim_after_reading(system.a.nnz());
-    let solved = solve(args, &system, start, &watch).map_err(|error| system.failure(error))?;
+    let solved =
+        solve(args, &system, start, &watch, |sum| sum).map_err(|error| system.failure(error))?;
     drop(watch);
     let system = system.without_matrix();
-    pool.install(|| save(files, &system, &solved))?;
+    let save_x = |file| outputs::save_columns(file, &solved.x, system.extent.field);
+    pool.install(|| save(files, &system, &solved, save_x))?;
     report(args, &outputs, &system, &solved)?;
     Ok(solved.exit())
 }
@@ -135,11 +140,13 @@ fn report(
     Ok(())
 }
 
+/// `total` sums over the ranks.
 fn solve(
     args: &Args,
     system: &System<impl LinearOperator>,
     start: Start,
     watch: &Watch,
+    total: impl Fn(f64) -> f64,
 ) -> Result<Solved, Error> {
     let Start { mut x, hint } = start;
     watch.stage("setting up");
@@ -163,12 +170,17 @@ fn solve(
     watch.stage(if count == 1 { "solving".into() } else { format!("b 1 of {count}") });
     let results = watch.interruptible(|| solver.solve_many_with(&system.b, &mut x, observe));
     let reports = results.into_iter().map(run::report_of).collect::<Result<_, _>>()?;
-    Ok(Solved { x, reports })
+    Ok(Solved { error: system.relative_error(&x[0], total), x, reports })
 }
 
-fn save(files: Files, system: &System<()>, solved: &Solved) -> Result<(), Failure> {
+fn save<A>(
+    files: Files,
+    system: &System<A>,
+    solved: &Solved,
+    save_x: impl FnOnce(Option<Output>) -> Result<(), Failure>,
+) -> Result<(), Failure> {
     let runs = || (1..).zip(&solved.reports);
-    outputs::save_columns(files.x, &solved.x, system.extent.field)?;
+    save_x(files.x)?;
     outputs::save(files.history, |file| {
         history::write(file, ["column"], runs().map(|(k, report)| ([format!("{k}")], report)))
     })?;

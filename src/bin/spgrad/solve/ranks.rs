@@ -1,18 +1,19 @@
-//! `spgrad solve` on several ranks: the same steps, with vectors passing through the leader.
+//! `spgrad solve` on several ranks: the same steps, with each rank's own rows of the vectors.
 
+use std::path::Path;
 use std::time::Instant;
 
 use mpi::traits::Communicator;
 use spgrad::Error;
 use spgrad::mpi::{Matrix, cores_per_rank};
 
-use super::{Args, Solved, open_outputs, report, save, solve};
+use super::{Args, open_outputs, report, save, solve};
 use crate::complex::Field;
 use crate::failure::Failure;
-use crate::system::{Columns, Extent, Given, Hint, Start, System};
+use crate::system::{Columns, Extent, Given, Start, System, read_coordinates};
 use crate::watch::Watch;
 use crate::world::World;
-use crate::{Exit, text};
+use crate::{Exit, outputs, text};
 
 pub fn main(args: &Args, world: &World) -> Result<Exit, Failure> {
     let outputs = world.on_leader(|| open_outputs(args))?;
@@ -22,17 +23,31 @@ pub fn main(args: &Args, world: &World) -> Result<Exit, Failure> {
 
     watch.stage(format!("reading {}", text::name(&args.matrix)));
     let (system, start) = load(args, world)?;
-    let Solved { x, reports } = solve(args, &system, start, &watch)
+    let solved = solve(args, &system, start, &watch, |own| world.total(own))
         .map_err(|error| Failure::of_matrix(&args.matrix, error))?;
     drop(watch);
-    let x = x.into_iter().filter_map(|part| system.a.gather(&part).transpose());
-    let solved = Solved { x: x.collect::<Result<_, _>>()?, reports };
 
+    // The other ranks wait to be asked for their rows, even if the leader never gets that far.
+    let (outputs, files) = outputs.unzip();
+    let mut has_asked = false;
+    let saved = files.map_or(Ok(()), |files| {
+        save(files, &system, &solved, |file| {
+            outputs::save(file, |file| {
+                has_asked = true;
+                system.a.write_columns(Some(file), &solved.x).map_err(|error| match error {
+                    Error::Io(error) => error.into(),
+                    other => std::io::Error::other(other),
+                })
+            })
+        })
+    });
+    if !has_asked {
+        // A failure is the leader's, which tells of it next.
+        _ = system.a.write_columns(None, &solved.x);
+    }
+    world.agree(saved)?;
     let system = system.without_matrix();
-    world.agree(outputs.map_or(Ok(()), |(outputs, files)| {
-        save(files, &system, &solved)?;
-        report(args, &outputs, &system, &solved)
-    }))?;
+    world.agree(outputs.map_or(Ok(()), |outputs| report(args, &outputs, &system, &solved)))?;
     Ok(solved.exit())
 }
 
@@ -53,29 +68,16 @@ fn load(args: &Args, world: &World) -> Result<(System<Matrix>, Start), Failure> 
         ranks: world.communicator.size() as usize,
     };
 
-    let given = world.on_leader(|| {
-        let b = files.rhs.as_ref().map(|rhs| reader.columns(rhs, extent.n)).transpose()?;
-        Given::read(files, &reader, (extent.n, Field::Real), b, bundled.as_ref())
-    })?;
-    let Given { b, x, hint } = given.unwrap_or_default();
-    let scatter = |columns| scatter(world, &a, columns);
-    let hint = Hint {
-        coordinates: scatter(by_unknown(hint.coordinates, extent.n))?,
-        near_null_space: scatter(hint.near_null_space)?,
-        null_space: scatter(hint.null_space)?,
+    let read = |path: &Path| Ok::<_, Failure>(a.read_columns(&reader, path)?);
+    let coordinates = |path: &Path| {
+        let axes = world.on_leader(|| read_coordinates(&reader, path, extent.n))?;
+        let axes = by_unknown(axes.unwrap_or_default(), extent.n);
+        let axis = |k| a.scatter(axes.get(k).map_or(&[], Vec::as_slice));
+        Ok((0..world.announce(axes.len())).map(axis).collect::<Result<_, _>>()?)
     };
-    let if_given = |columns: Option<Columns>| {
-        scatter(columns.unwrap_or_default()).map(|parts| Some(parts).filter(|own| !own.is_empty()))
-    };
-    let given = Given { b: if_given(b)?, x: if_given(x)?, hint };
+    let b = (files.rhs.as_deref().map(read).transpose()?, bundled.as_ref());
+    let given = Given::read((files, Field::Real), b, |path| Ok(read(path)?.into()), coordinates)?;
     Ok(System::new(path, a, extent, read_time, files, bundled, given))
-}
-
-/// This rank's rows of the leader's columns.
-fn scatter(world: &World, a: &Matrix, columns: Columns) -> Result<Columns, Error> {
-    let count = world.announce(columns.len());
-    let mut columns = columns.into_iter();
-    (0..count).map(|_| a.scatter(&columns.next().unwrap_or_default())).collect()
 }
 
 /// Repeats each node's coordinate for each of its unknowns, so that it can travel with the rows.

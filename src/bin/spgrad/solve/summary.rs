@@ -36,7 +36,7 @@ impl<'a> Summary<'a> {
             (interrupted, !run::converged(report), report.relative_residual().abs().to_bits())
         };
         let worst = reports.iter().max_by_key(|report| gravity(report)).unwrap_or(last);
-        let (error, file_notes) = (system.relative_error(&solved.x[0]), notes::take());
+        let (error, file_notes) = (solved.error, notes::take());
         Self { args, system, reports, worst, last, error, file_notes }
     }
 

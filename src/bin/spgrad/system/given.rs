@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use spgrad::SolverBuilder;
 use spgrad::io::parts::{Columns, Parts};
-use spgrad::io::{self, ErrorKind, Reader, Source};
+use spgrad::io::{ErrorKind, Reader, Source};
 
 use crate::complex::Field;
 use crate::failure::Failure;
@@ -65,25 +65,21 @@ impl Vectors {
 
 impl Given {
     /// `b` is what `--rhs` held, and `bundled` are the right-hand sides that came with the matrix.
+    /// The two closures read vectors and coordinates.
     pub fn read(
-        files: &Vectors,
-        reader: &Reader,
-        (n, field): (usize, Field),
-        b: Option<Columns>,
-        bundled: Option<&Columns>,
+        (files, field): (&Vectors, Field),
+        (b, bundled): (Option<Columns>, Option<&Columns>),
+        read: impl Fn(&Path) -> Result<Parts<Columns>, Failure>,
+        read_coordinates: impl FnOnce(&Path) -> Result<Columns, Failure>,
     ) -> Result<Self, Failure> {
         let count = b.as_ref().or(bundled).map_or(1, Vec::len);
-        let read = |path: &PathBuf| match field {
-            Field::Real => reader.columns(path, n).map(Parts::from),
-            Field::Complex => reader.column_parts(path.into(), n),
-        };
         let x = files.x0.as_ref().map(|x0| starts(field.join(read(x0)?), x0, count)).transpose()?;
-        let span = |path: &Option<PathBuf>| -> Result<_, io::Error> {
+        let span = |path: &Option<PathBuf>| -> Result<_, Failure> {
             path.as_ref().map_or(Ok(Vec::new()), |path| Ok(field.span(read(path)?)))
         };
         let coordinates = match (&files.coordinates, field) {
             (None, _) => Vec::new(),
-            (Some(path), Field::Real) => read_coordinates(reader, path, n)?,
+            (Some(path), Field::Real) => read_coordinates(path)?,
             (Some(_), Field::Complex) => {
                 let message = "--coordinates is for real displacements; use --near-null-space";
                 return Err(Failure::new(message));
@@ -115,7 +111,7 @@ fn starts(mut x: Columns, path: &Path, count: usize) -> Result<Columns, Failure>
 }
 
 /// The file's shape tells whether the nodes lie in space or in the plane.
-fn read_coordinates(reader: &Reader, path: &Path, n: usize) -> Result<Columns, Failure> {
+pub fn read_coordinates(reader: &Reader, path: &Path, n: usize) -> Result<Columns, Failure> {
     let by_node =
         [3, 2].into_iter().filter(|&axes| n.is_multiple_of(axes)).map(|axes| (n / axes, axes));
     let shapes: Vec<_> = by_node.chain([(n, 3), (n, 2)]).collect();

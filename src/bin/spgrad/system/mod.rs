@@ -7,13 +7,14 @@ use std::time::{Duration, Instant};
 
 use spgrad::io::Reader;
 pub use spgrad::io::parts::Columns;
+use spgrad::io::parts::Parts;
 use spgrad::{Error, LinearOperator, Matrix};
 
 use crate::complex::{self, Field};
 use crate::failure::Failure;
 use crate::flags::Vectors;
 use crate::text;
-pub use given::{Given, Hint};
+pub use given::{Given, Hint, read_coordinates};
 
 /// The seed of the x* that stands in for a missing right-hand side.
 const SEED: u64 = 0;
@@ -67,7 +68,12 @@ impl System {
         let (a, field) =
             if is_real { (a.real, Field::Real) } else { (complex::real_form(&a)?, Field::Complex) };
         let [b, bundled] = [b, bundled].map(|b| b.map(|parts| field.join(parts)));
-        let given = Given::read(files, reader, (n, field), b, bundled.as_ref())?;
+        let read = |path: &Path| match field {
+            Field::Real => Ok(Parts::from(reader.columns(path, n)?)),
+            Field::Complex => Ok(reader.column_parts(path.into(), n)?),
+        };
+        let coordinates = |path: &Path| read_coordinates(reader, path, n);
+        let given = Given::read((files, field), (b, bundled.as_ref()), read, coordinates)?;
         let extent = Extent { n, nnz, field, first_row: 0, ranks: 1 };
         Ok(Self::new(path, a, extent, read_time, files, bundled, given))
     }
@@ -128,12 +134,14 @@ impl<A> System<A> {
         System { path, a: (), extent, b, origin, read_time }
     }
 
-    /// ‖x − x*‖ / ‖x*‖, where b was made from x*.
-    pub fn relative_error(&self, x: &[f64]) -> Option<f64> {
+    /// ‖x − x*‖ / ‖x*‖, where b was made from x*. `total` sums over the ranks.
+    pub fn relative_error(&self, x: &[f64], total: impl Fn(f64) -> f64) -> Option<f64> {
         (self.origin == Origin::Generated).then(|| {
-            let squares = x.iter().zip(uniform(SEED)).map(|(x, exact)| (x - exact, exact));
-            let (error, size) =
-                squares.fold((0.0, 0.0), |sums, (e, s)| (sums.0 + e * e, sums.1 + s * s));
+            let pairs = x.iter().zip(uniform(SEED).skip(self.extent.first_row));
+            let add = |[error, size]: [f64; 2], (x, exact): (&f64, f64)| {
+                [error + (x - exact).powi(2), size + exact * exact]
+            };
+            let [error, size] = pairs.fold([0.0; 2], add).map(total);
             if size > 0.0 { f64::sqrt(error / size) } else { 0.0 }
         })
     }

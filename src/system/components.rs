@@ -1,0 +1,103 @@
+//! The connected parts of a matrix's graph, and the weakest link that holds one together.
+
+use super::couplings::{WEAK, strong_earlier_link};
+use super::forest::Forest;
+use super::survey::Survey;
+use crate::kernel::csr_arrays::CsrArrays;
+use crate::kernel::parallel;
+use crate::operator::ranks::{Coupling, Halo};
+
+/// Joins the rows along strong couplings and then along weak ones, and gives the weakest it needed.
+///
+/// A link or two for each row join most of a graph, and the rows of that tree need no further look
+/// (Sutton, Ben-Nun and Barak, 2018).
+pub(super) fn connect(a: &CsrArrays, Survey { diagonal, couplings, .. }: &Survey) -> (Forest, f64) {
+    /// Of a tree's root to other trees. With fewer, the trees of a mesh would not join up.
+    const LINKS: usize = 4;
+    let n = a.height();
+    let parent = |i| strong_earlier_link(a, i, diagonal[i]).unwrap_or(i as u32);
+    let mut forest = Forest::flattened(parallel::tabulate(n, a.nnz(), parent));
+    let strength =
+        |i: usize, j: usize, value: f64| value / diagonal[i].abs().min(diagonal[j].abs());
+    let links = parallel::map(a.shares(), |rows| {
+        let (parents, mut links) = (&forest.parents, Vec::new());
+        for i in rows.filter(|&i| parents[i] as usize == i) {
+            let others = a.row(i).filter(|&(j, _)| parents[j as usize] as usize != i);
+            let strong = others.filter(|&(j, value)| strength(i, j as usize, value.abs()) >= WEAK);
+            links.extend(strong.take(LINKS).map(|(j, _)| [i as u32, parents[j as usize]]));
+        }
+        links
+    });
+    links.into_iter().flatten().for_each(|[i, j]| _ = forest.join(i as usize, j as usize));
+    let (mut forest, mut weakest) = (Forest::flattened(forest.parents), 1.0_f64);
+    // Returns whether the row has a weaker coupling to another tree.
+    let mut link = |forest: &mut Forest, i: usize, least: f64| {
+        let (root, mut passed_over) = (forest.root(i), false);
+        for (j, value) in a.row(i).map(|(j, value)| (j as usize, value.abs())) {
+            if forest.parents[j] as usize == root || value == 0.0 || forest.root(j) == root {
+                continue;
+            }
+            let strength = strength(i, j, value);
+            if strength < least {
+                passed_over = true;
+            } else if forest.join(i, j)
+                && strength < WEAK
+                && !(couplings.is_detached(i) && couplings.is_detached(j))
+            {
+                weakest = weakest.min(strength);
+            }
+        }
+        passed_over
+    };
+    let mut weakly_linked = Vec::new();
+    for i in 0..n {
+        if forest.trees > 1 && forest.root(i) != forest.root(n / 2) && link(&mut forest, i, WEAK) {
+            weakly_linked.push(i);
+        }
+    }
+    for i in weakly_linked {
+        link(&mut forest, i, 0.0);
+    }
+    (forest, weakest)
+}
+
+/// Each row's part, once the trees of all ranks' forests are joined. A part belongs to the first
+/// rank that has a row of it, and is a ghost on the others. The other trees leave unused indices.
+pub(super) fn across_ranks(
+    forest: Forest,
+    outside: &Coupling,
+    Survey { diagonal, couplings, .. }: &Survey,
+    weakest: &mut f64,
+) -> (Vec<u32>, Halo) {
+    let ((mut part_of, count), ranks) = (forest.labels(), outside.ranks());
+    if !ranks.is_distributed() {
+        return (part_of, Halo::alone(count));
+    }
+    let trees = outside.layout().spread(count);
+    let mut leaders: Vec<_> = trees.own().map(|tree| tree as u32).collect();
+    let ghosts = outside.halo.fetch(|i| [diagonal[i], couplings.is_detached(i).into()]);
+    for least in [WEAK, 0.0] {
+        // Each round carries the least number one rank further.
+        let mut has_changed = true;
+        while ranks.any(std::mem::take(&mut has_changed)) {
+            let theirs = outside.halo.fetch(|i| leaders[part_of[i] as usize]);
+            for (i, ghost, value) in outside.entries().filter(|entry| entry.2 != 0.0) {
+                let ([pivot, is_detached], leader) =
+                    (ghosts[ghost], &mut leaders[part_of[i] as usize]);
+                let strength = value.abs() / diagonal[i].abs().min(pivot.abs());
+                if theirs[ghost] < *leader && strength >= least {
+                    (*leader, has_changed) = (theirs[ghost], true);
+                    if strength < WEAK && !(is_detached > 0.0 && couplings.is_detached(i)) {
+                        *weakest = weakest.min(strength);
+                    }
+                }
+            }
+        }
+    }
+    *weakest = ranks.least(*weakest);
+    let parts = Halo::new(trees, leaders.iter().copied());
+    let index_of = parts.numbering().1;
+    part_of.iter_mut().for_each(|part| *part = index_of(leaders[*part as usize]));
+    drop(index_of);
+    (part_of, parts)
+}
