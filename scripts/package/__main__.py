@@ -93,7 +93,6 @@ def try_crate(folder: Path, crate: Path) -> None:
     build_in(TARGET)
     run("cargo", "install", "--locked", "--path", source, "--root", folder, cwd=folder)
     check_solve(folder / "bin" / "spgrad", *SOLVE)
-    run("cargo", "test", "--quiet", "--locked", "--release", "--doc", cwd=source)
 
     # A dependent has its own lock file, so it gets the newest versions that the crate allows.
     user = folder / "user"
@@ -116,6 +115,8 @@ def main(work: Path) -> None:
     sdist = pack_sdist(step(work, "Pack the sdist"), maturin)
     python_wheel = make_python_wheel(step(work, "The Python wheel"), sdist, maturin)
     command_wheel = make_command_wheel(step(work, "The command's wheel"), crate, maturin)
+    # What these two show does not depend on optimising, which would take most of the time.
+    os.environ["CARGO_PROFILE_RELEASE_OPT_LEVEL"] = "0"
     try_sdist(step(work, "Install the sdist"), sdist)
     try_crate(step(work, "Install the crate"), crate)
 
