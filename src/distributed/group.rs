@@ -1,5 +1,8 @@
 //! The ranks of an operator, on an MPI communicator of our own.
 
+#![allow(unsafe_code)]
+
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use bytemuck::Pod;
@@ -22,7 +25,7 @@ const MESSAGE_BYTES: usize = 1 << 30;
 
 pub(super) struct Group {
     /// A duplicate, so that no message of ours can meet one of the caller's.
-    pub communicator: SimpleCommunicator,
+    pub communicator: ManuallyDrop<SimpleCommunicator>,
     pub rank: usize,
     pub size: usize,
     cores: usize,
@@ -30,11 +33,19 @@ pub(super) struct Group {
 
 // SAFETY: the handle is only a number to other threads. Whatever holds a group beside a public
 // operator is tied to that operator, which cannot leave its thread, and no parallel loop sends.
-#[allow(unsafe_code)]
 unsafe impl Send for Group {}
 // SAFETY: as above.
-#[allow(unsafe_code)]
 unsafe impl Sync for Group {}
+
+impl Drop for Group {
+    /// A solver may outlive its matrix and MPI itself, after which nothing may be freed.
+    fn drop(&mut self) {
+        if !mpi::environment::is_finalized() {
+            // SAFETY: nothing uses the field after this.
+            unsafe { ManuallyDrop::drop(&mut self.communicator) };
+        }
+    }
+}
 
 impl Group {
     pub fn new(communicator: &impl MpiCommunicator) -> Arc<Self> {
@@ -43,7 +54,8 @@ impl Group {
         if size > 1 {
             wrapper::expect();
         }
-        Arc::new(Self { cores: cores_per_rank(&communicator), communicator, rank, size })
+        let cores = cores_per_rank(&communicator);
+        Arc::new(Self { communicator: ManuallyDrop::new(communicator), rank, size, cores })
     }
 
     pub fn ranks(&self) -> &dyn Communicator {

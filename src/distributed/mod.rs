@@ -19,7 +19,7 @@
 //! every rank makes the same calls with the same options. One rank's error is returned on all of
 //! them, with rows counted over the whole system. A callback's `Break` on any rank stops all of
 //! them one iteration later. Only the calling thread uses MPI, so `Funneled` is enough; under
-//! `Single` a solver keeps to that one thread. Drop operators and solvers before MPI is finalised.
+//! `Single` a solver keeps to that one thread. Drop operators before MPI is finalised.
 
 mod balance;
 mod cores;

@@ -5,7 +5,6 @@ use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Range;
 
-use super::bundle::WIDTH;
 use super::team;
 
 /// Rows that a sweep handles at once. A block of each vector in play fits the L1 cache, so
@@ -63,8 +62,9 @@ impl Partition {
         if len == self.len() {
             return Cow::Borrowed(self);
         }
-        let bounds = self.bounds.map(|row| WIDTH * row);
-        Cow::Owned(Self { bounds, chunks: self.chunks, block: WIDTH * BLOCK })
+        let width = len / self.len().max(1);
+        let bounds = self.bounds.map(|row| width * row);
+        Cow::Owned(Self { bounds, chunks: self.chunks, block: width * BLOCK })
     }
 
     /// Calls `visit(rows, those rows of the output)` on each whole chunk.
