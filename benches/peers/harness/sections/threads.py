@@ -1,10 +1,6 @@
 """What threads gain, and what they lose when the cores are contended."""
 
-import sys
-from contextlib import ExitStack
-
 from ..ours import Spgrad
-from ..process import started
 from ..race import Contender, in_turns
 from ..summary import Measure
 from ..systems import System
@@ -15,6 +11,7 @@ LEAST_ROWS = 100
 THREADS_PER_CORE = 4
 LARGE_REPEATS = 4
 SHORT_REPEATS = 15
+CONTENDED_REPEATS = 2
 
 
 class Threads(Section):
@@ -62,15 +59,18 @@ class Contention(Section):
     header = (f"{THREADS_PER_CORE} threads a core", "busy machine")
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
-        cores, limit = self.bench.cores, self.bench.limit
-        alone = spgrad.solver().best(limit)
-        crowded = spgrad.solver(threads=THREADS_PER_CORE * cores).best(limit)
-        with ExitStack() as spinners:
-            for _ in range(cores):
-                spinners.enter_context(started([sys.executable, "-c", "while True: pass"], {}))
-            busy = Contender("busy", spgrad.solver().launch).best(limit)
-        for kind, run in ("crowded", crowded), ("busy", busy):
-            self.ratios[kind][system.name] = Ratio.of(run, alone)
+        cores = self.bench.cores
+        beside_spinners = Spgrad(spgrad.program, system, ["sh", "-c", with_spinners(cores), "sh"])
+        settings = {
+            "alone": spgrad.solver(),
+            "crowded": spgrad.solver(threads=THREADS_PER_CORE * cores),
+            "busy": beside_spinners.solver(),
+        }
+        contenders = [Contender(kind, each.launch) for kind, each in settings.items()]
+        runs = in_turns(contenders, self.bench.limit, CONTENDED_REPEATS)
+        spgrad.answered_wrongly |= beside_spinners.answered_wrongly
+        for kind in "crowded", "busy":
+            self.ratios[kind][system.name] = Ratio.of(runs[kind], runs["alone"])
         return [self.ratios[kind][system.name] for kind in ("crowded", "busy")]
 
     def measures(self) -> list[Measure]:
@@ -81,6 +81,14 @@ class Contention(Section):
 
     def method(self) -> str:
         return (
-            "The slow-down of set-up and solve, from one run each. The busy machine has a spinning"
-            " process for each core, so a fair share of it means a slow-down of 2."
+            f"The slow-down of set-up and solve; the best of {CONTENDED_REPEATS} runs in turns. The"
+            " busy machine has a spinning process for each core, so a fair share of it means a"
+            " slow-down of 2. They start from spgrad's own shell. Linux may share the cores out by"
+            " terminal (`sched_autogroup`), and one for each would leave spgrad less than half."
         )
+
+
+def with_spinners(count: int) -> str:
+    """A script that runs its arguments beside that many busy processes."""
+    spinner = 'while :; do :; done >&- 2>&- & spinners="$spinners $!"; '
+    return spinner * count + '"$@"; status=$?; kill $spinners; exit $status'
