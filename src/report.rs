@@ -298,7 +298,8 @@ pub struct Solution {
 impl fmt::Debug for Solution {
     /// Leaves out the values, which would bury the report when an error is unwrapped.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let x = format_args!("[{} values]", self.x.len());
+        let len = self.x.len();
+        let x = format_args!("[{len} values]");
         f.debug_struct("Solution").field("x", &x).field("report", &self.report).finish()
     }
 }

@@ -149,7 +149,7 @@ impl<V: Copy + Send + Sync + Zeroable> CsrArrays<'_, V> {
 
     /// Row ranges for a parallel loop over the entries.
     pub(crate) fn shares(&self) -> Vec<Range<usize>> {
-        parallel::shares(self.height(), self.nnz())
+        parallel::weighted_shares(&self.offsets)
     }
 
     pub(crate) fn view(&self) -> CsrArrays<'_, V> {

@@ -38,6 +38,18 @@ pub(crate) fn shares(len: usize, entries: usize) -> Vec<Range<usize>> {
     even_ranges(len, count)
 }
 
+/// [`shares`] of items that differ in size, given the entries before each item and before the end.
+pub(crate) fn weighted_shares(offsets: &[usize]) -> Vec<Range<usize>> {
+    let len = offsets.len() - 1;
+    let (first, entries) = (offsets[0], offsets[len] - offsets[0]);
+    let count = shares(len, entries).len();
+    let cut = |share: usize| match share == count {
+        true => len,
+        false => offsets.partition_point(|&before| before - first < entries / count * share),
+    };
+    (0..count).map(|share| cut(share)..cut(share + 1)).collect()
+}
+
 pub(crate) fn even_ranges(len: usize, count: usize) -> Vec<Range<usize>> {
     (0..count).map(|index| len * index / count..len * (index + 1) / count).collect()
 }
@@ -104,4 +116,21 @@ pub(crate) fn sum(len: usize, term: impl Fn(usize) -> usize + Sync) -> usize {
 /// The indices below `len` that pass a `test`, ascending.
 pub(crate) fn filter(len: usize, test: impl Fn(usize) -> bool + Sync) -> Vec<usize> {
     map(shares(len, len), |range| range.filter(|&i| test(i)).collect::<Vec<_>>()).concat()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn weighted_shares_cover_all_items_and_even_out_the_entries() {
+        let (len, longest) = (10_000, 2000);
+        let offsets = running_totals(len, |i| if i < 9800 { i % 3 } else { longest });
+        let shares = weighted_shares(&offsets);
+        assert!(shares.len() > 1 && shares.iter().cloned().flatten().eq(0..len));
+        for share in &shares {
+            let entries = offsets[share.end] - offsets[share.start];
+            assert!(entries.abs_diff(offsets[len] / shares.len()) <= longest, "{shares:?}");
+        }
+    }
 }

@@ -11,11 +11,12 @@ use crate::error::Error;
 use crate::kernel::bundle::{self, WIDTH};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::pack::Pack;
+use crate::kernel::parallel;
 use crate::kernel::room::{Need, Shortage};
 use crate::kernel::vector::combine;
 use crate::parameter::{Kind, parameter};
-use crate::sparse::Triangle;
 use crate::sparse::schedule::{Access, Direction, Schedule, Turn};
+use crate::sparse::{Rows, Triangle};
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
 
@@ -56,7 +57,8 @@ impl Recipe for Ic {
         let steps = outlook.jacobi_steps.filter(|_| applies)? / GAIN;
         let entries = matrix.structure.entries as f64;
         let application = APPLICATION * entries;
-        let work = SET_UP * entries + steps * (outlook.iteration + application);
+        let set_up = SET_UP * entries + elimination_work(matrix.entries);
+        let work = set_up + steps * (outlook.iteration + application);
         Some(Forecast { work, steps, application, risk: RISK })
     }
 
@@ -81,6 +83,12 @@ impl Recipe for Ic {
         let application = factor.lower.work() + factor.upper.work();
         Ok(Built { note, ..Built::new(factor, application) })
     }
+}
+
+/// Each entry of a triangle walks half of another row, which is what counts where there are hubs.
+fn elimination_work(a: &CsrArrays) -> f64 {
+    let longest = a.longest_sparse();
+    parallel::sum(a.height(), |i| a.length(i) * a.length(i).min(longest) / 4) as f64
 }
 
 /// Each cut between chunks costs a little of the factor's quality, so there are few.
@@ -224,5 +232,28 @@ impl Elimination<'_> {
             own.inverse_pivots[i - rows.start] = (pivot > SMALLEST_PIVOT).then(|| pivot.recip())?;
         }
         Some(own)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::operator::LinearOperator;
+    use crate::sparse::tests::symmetric;
+
+    #[test]
+    fn the_forecast_counts_the_walks_along_hubs() {
+        let (n, random) = (20_000_usize, &mut fastrand::Rng::with_seed(0));
+        // Zipf's law, with the hubs spread over the numbering.
+        let mut node = || (n as f64).powf(random.f64()) as usize * 7919 % n;
+        let edges = (0..20 * n).map(|_| (node(), node())).map(|(i, j)| (i.max(j), i.min(j), 1.0));
+        let a = symmetric(n, edges);
+        let a = &a.entries().unwrap().unwrap().rows;
+        let lower = |i: usize| a.columns(i).iter().map(|&j| j as usize).filter(move |&j| j < i);
+        let lengths: Vec<_> = (0..n).map(|i| lower(i).count()).collect();
+        let walk = |i: usize, j: usize| lengths[j].min(SEARCH_FROM * lengths[i]);
+        let walked: usize = (0..n).map(|i| lower(i).map(|j| walk(i, j)).sum::<usize>()).sum();
+        let ratio = elimination_work(a) / walked as f64;
+        assert!(walked > 20 * a.nnz() && (0.5..2.0).contains(&ratio), "{walked} {ratio}");
     }
 }

@@ -270,7 +270,12 @@ proptest! {
     fn tiles_match(seed: u64, n in 170_000..200_000_usize) {
         let random = &mut Rng::with_seed(seed);
         let lower = (0..n).flat_map(|i| [i; 3]).map(|i| (i, random.usize(..n), random.f64()));
-        check(&symmetric(n, lower), "tiles", random);
+        let mut lower: Vec<_> = lower.collect();
+        check(&symmetric(n, lower.iter().copied()), "tiles", random);
+        // Hubs at the end make the stripes of very different heights.
+        let hub = |i: usize| (n - 1 - i % 50, i, 0.5);
+        lower.extend((0..n - 50).map(hub));
+        check(&symmetric(n, lower.iter().copied()), "tiles", random);
     }
 
     #[test]

@@ -209,7 +209,9 @@ impl<T: Real> Sliced<T> {
     pub(crate) fn new(a: &impl Rows, main: MainDiagonal) -> Result<Self, Shortage> {
         let n = a.height();
         let rows_of = |block: usize| block * BLOCK..n.min((block + 1) * BLOCK);
-        let shares = parallel::shares(n.div_ceil(BLOCK), a.nnz());
+        let entries = |block: usize| rows_of(block).map(|i| a.length(i)).sum::<usize>();
+        let shares =
+            parallel::weighted_shares(&parallel::running_totals(n.div_ceil(BLOCK), entries));
         let room = a.nnz() / shares.len() * 3 / 2 / LANES;
         // At the least, a value and a narrow index for each entry. Each task reserves both widths.
         let (least, reserved) = (size_of::<T>() + 2, (size_of::<T>() + 6) * 3 / 2);
