@@ -29,7 +29,7 @@ def program(bench: Bench) -> Path:
 
 class Ranks(Section):
     title = "MPI ranks"
-    drivers = ("petsc", "spgrad-mpi")
+    drivers = ("petsc", "renumber", "spgrad-mpi")
     packages = ("time",)
     header = (
         f"AMG-CG iterations on {', '.join(map(str, COUNTS))} ranks",
