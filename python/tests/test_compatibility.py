@@ -97,6 +97,7 @@ def check_report(report: object, kind: type, fields: dict[Any, str]) -> None:
 def test_names_are_exported() -> None:
     names = """METHODS MINIMIZE_METHODS PRECONDITIONERS MinimizeProgress MinimizeReport Minimum
         NotConverged Progress Report Solution Solver cg minimize solve solve_black_box"""
+    names += " AccuracyWarning CholeskyFactor aspreconditioner cho_factor factorized spsolve"
     for name in names.split():
         assert name in spgrad.__all__ and hasattr(spgrad, name)
     assert isinstance(spgrad.__version__, str)

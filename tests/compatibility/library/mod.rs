@@ -8,6 +8,7 @@
 #[macro_use]
 mod pins;
 
+mod drop_ins;
 mod idioms;
 mod io;
 mod minimize;
