@@ -3,6 +3,7 @@
 //! Row by row, nearly every entry of such a matrix would miss that cache. Tile by tile, few do.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_room_to_narrow, narrow};
 use crate::kernel::bundle::{self, WIDTH};
@@ -33,8 +34,8 @@ pub(super) struct Tiles<T> {
     /// The columns in a tile: a power of two.
     width: usize,
     stripes: Vec<Stripe>,
-    /// Each entry's row and column within its tile.
-    places: Vec<[u16; 2]>,
+    /// Each entry's row and column within its tile. A copy in single precision shares them.
+    places: Arc<Vec<[u16; 2]>>,
     values: Vec<T>,
 }
 
@@ -75,7 +76,7 @@ impl<T: Real> Tiles<T> {
         (Need::of(a.nnz(), 4 + size_of::<T>()) + Need::of(cuts.len(), 8 * count)).check()?;
         let (mut places, mut values) = (memory::zeroed(a.nnz()), memory::zeroed(a.nnz()));
         let lengths = || cuts.iter().map(|(_, entries)| *entries);
-        let starts = lengths().scan(0, |end, len| Some(std::mem::replace(end, *end + len)));
+        let starts = parallel::running_totals(cuts.len(), |stripe| cuts[stripe].1);
         let (own_places, own_values) =
             (parallel::split(&mut places, lengths()), parallel::split(&mut values, lengths()));
         let tasks = cuts.iter().zip(starts).zip(own_places.into_iter().zip(own_values));
@@ -87,7 +88,7 @@ impl<T: Real> Tiles<T> {
         let chunks = parallel::even_ranges(count, count.min(256)).into_iter().map(columns);
         let (partition, chunks) =
             (Partition::uniform(n, 2), Partition::of_parts(&chunks.collect::<Vec<_>>()));
-        Ok(Self { partition, chunks, main, width, stripes, places, values })
+        Ok(Self { partition, chunks, main, width, stripes, places: Arc::new(places), values })
     }
 
     fn multiply<const W: usize>(&self, x: &[Pack<T, W>], y: &mut [Pack<T, W>]) {
@@ -210,7 +211,7 @@ impl<T: Real> Stored<T> for Tiles<T> {
             main: self.main,
             width: self.width,
             stripes: self.stripes.clone(),
-            places: memory::copied(&self.places),
+            places: Arc::clone(&self.places),
             values: narrow::<T, _, _>(&self.values),
         }))
     }
