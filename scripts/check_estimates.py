@@ -1,20 +1,22 @@
 """Holds the error estimate against the true error, on each definite matrix in a folder.
 
-usage: check_estimates.py FOLDER     (needs the spgrad package)
+usage: check_estimates.py SPGRAD FOLDER
 
 The loads are smooth (NAME_b.mtx, or else ones), rough, and the image of a random x. The reference
 is SciPy's LU, refined with residuals in extended precision.
 """
 
+import json
+import subprocess
 import sys
-import warnings
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-import spgrad
 from numpy.typing import NDArray
 from scipy.sparse.linalg import splu
 
@@ -43,28 +45,35 @@ def references(a: sp.csr_array, loads: list[Vector]) -> Iterator[tuple[Vector, V
             yield b, x.astype(float), max(doubt, float(np.finfo(float).eps))
 
 
-def ratios(path: Path) -> Iterator[float]:
+def solve(spgrad: str, matrix: Path, b: Vector) -> tuple[Vector, dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        load, answer = Path(scratch, "b.npy"), Path(scratch, "x.npy")
+        np.save(load, b)
+        command: list[str | Path] = [spgrad, "solve", matrix, load, "-o", answer, "--json"]
+        report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)
+        return np.load(answer).ravel(), report
+
+
+def ratios(spgrad: str, path: Path) -> Iterator[float]:
     """The estimate over the error, for each load."""
     a = sp.csr_array(scipy.io.mmread(path), dtype=float)
     n, random = a.shape[0], np.random.default_rng(1)
     load = path.with_name(path.name.replace(".mtx", "_b.mtx"))
     smooth = np.asarray(scipy.io.mmread(load))[:, 0] if load.exists() else np.ones(n)
     for b, exact, doubt in references(a, [smooth, random.normal(size=n), a @ random.random(n)]):
-        try:
-            solution = spgrad.solve(a, b)
-        except spgrad.NotConverged as failure:
-            print(f"{path.name}: {failure.report}")
+        x, report = solve(spgrad, path, b)
+        if report["status"] != "converged":
+            print(f"{path.name}: {report['status']}")
             continue
-        error = float(np.linalg.norm(solution.x - exact) / np.linalg.norm(exact))
-        yield max(solution.report.error_estimate or 0, doubt) / max(error, doubt)
+        error = float(np.linalg.norm(x - exact) / np.linalg.norm(exact))
+        yield max(report["error_estimate"] or 0, doubt) / max(error, doubt)
 
 
-def main(folder: str) -> bool:
-    warnings.simplefilter("ignore", spgrad.AccuracyWarning)
+def main(spgrad: str, folder: str) -> bool:
     found: list[float] = []
     for path in sorted(Path(folder).glob("*.mtx*")):
         if "_b.mtx" not in path.name:
-            own = list(ratios(path))
+            own = list(ratios(spgrad, path))
             print(f"{path.name:32}", *(f"{ratio:9.2g}" for ratio in own), flush=True)
             found += own
     least, median = min(found), float(np.median(found))
@@ -73,4 +82,4 @@ def main(folder: str) -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(not main(sys.argv[1]) if len(sys.argv) == 2 else __doc__)
+    sys.exit(not main(*sys.argv[1:]) if len(sys.argv) == 3 else __doc__)

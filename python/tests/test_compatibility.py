@@ -31,7 +31,13 @@ SOLVER_OPTIONS = {
     "precond_matrix": None,
     "coordinates": None,
     "near_null_space": None,
+    "null_space": None,
+    "least_squares": False,
+    "precision": "double",
+    "pattern": None,
+    "lower": None,
 }
+FACTOR_SIGNATURE = {"A": REQUIRED, "beta": 0.0}, {"lower": None, "threads": 0}
 DESCENT_OPTIONS = {"max_iter": 100_000, "history": False, "callback": None}
 
 # The defaults of the parameters that go by position or by name, then of those by name alone.
@@ -47,6 +53,23 @@ SIGNATURES = {
     spgrad.Solver: ({"A": REQUIRED, "method": "auto"}, SOLVER_OPTIONS),
     spgrad.Solver.solve: ({"self": REQUIRED, "b": REQUIRED, "x0": None}, {"callback": None}),
     spgrad.Solver.update: ({"self": REQUIRED, "A": REQUIRED}, {}),
+    spgrad.spsolve: (
+        {"A": REQUIRED, "b": REQUIRED, "permc_spec": None, "use_umfpack": True},
+        {},
+    ),
+    spgrad.factorized: ({"A": REQUIRED}, {}),
+    spgrad.aspreconditioner: (
+        {"A": REQUIRED, "precond": "amg"},
+        {"threads": 0, "lower": None, "coordinates": None, "near_null_space": None},
+    ),
+    spgrad.cho_factor: FACTOR_SIGNATURE,
+    spgrad.CholeskyFactor: FACTOR_SIGNATURE,
+    spgrad.CholeskyFactor.factorize: ({"self": REQUIRED, "A": REQUIRED}, {"beta": 0.0}),
+    spgrad.CholeskyFactor.solve: ({"self": REQUIRED, "b": REQUIRED}, {}),
+    spgrad.CholeskyFactor.solve_L: ({"self": REQUIRED, "b": REQUIRED}, {}),
+    spgrad.CholeskyFactor.solve_Lt: ({"self": REQUIRED, "b": REQUIRED}, {}),
+    spgrad.CholeskyFactor.logdet: ({"self": REQUIRED}, {}),
+    spgrad.CholeskyFactor.inverse_diagonal: ({"self": REQUIRED}, {}),
     spgrad.minimize: (
         {"objective": REQUIRED, "x0": REQUIRED, "method": "bb"},
         {**DESCENT_OPTIONS, "gtol": 1e-6},
@@ -154,6 +177,12 @@ def test_a_solution_keeps_its_attributes() -> None:
         fields = point.iteration, point.matvecs, point.relative_residual, point.step, point.seconds
         assert isinstance(point, spgrad.Progress) and point == fields
         assert list(map(type, point)) == [int, int, float, float, float]
+
+
+def test_one_solve_takes_tolerances_and_reports_its_accuracy() -> None:
+    report = spgrad.Solver(A).solve(B, rtol=1e-6, atol=0.0).report
+    assert report.criterion == "residual"
+    assert isinstance(report.backward_error, float) and isinstance(report.error_estimate, float)
 
 
 def test_a_minimum_keeps_its_attributes() -> None:

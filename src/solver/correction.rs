@@ -2,7 +2,9 @@
 //!
 //! The residual is scaled to about 1, so the units of A and b never reach a method.
 
-use super::monitor::{Callback, Log, Saving, Trajectory, Watch};
+use super::iterate::Callback;
+use super::log::Log;
+use super::monitor::{Saving, Trajectory, Watch};
 use super::precision::Precision;
 use super::setup::Setup;
 use super::stop_vote::StopVote;

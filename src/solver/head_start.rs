@@ -6,16 +6,12 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use super::monitor::Log;
+use super::lane::{HeadStart, Lane, Load};
 use super::setup::Setup;
-use crate::accuracy::norms::{Norms, ResidualNorms};
-use crate::accuracy::residual::{Residual, Verifier};
-use crate::accuracy::verdict::DEEPEST;
-use crate::error::Error;
+use crate::accuracy::norms::Norms;
 use crate::kernel::bundle::{self, LEAST_VECTORS, WIDTH, rows_mut};
 use crate::kernel::memory::Buffer;
 use crate::kernel::room::Need;
-use crate::kernel::tridiagonal::Tridiagonal;
 use crate::kernel::vector::normalizer;
 use crate::method::cg_bundle::{self, Step, System};
 use crate::operator::LinearOperator;
@@ -28,36 +24,11 @@ use crate::system::scaled::ScaledSystem;
 /// A run for the residual, one for the error, and one for what rounding has left.
 const MOST_RUNS: usize = 3;
 
-/// What a load brings to its refinement.
-pub(super) struct HeadStart {
-    /// Its `elapsed` is the load's share of the time.
-    pub log: Log,
-    pub residual: Residual,
-    /// As in [`estimate`](crate::accuracy::estimate).
-    pub leftover: Option<f64>,
-    pub ritz_values: Option<(f64, f64)>,
-}
-
-/// b, and the start or the answer.
-pub(super) type Load<'l> = (&'l [f64], &'l mut [f64]);
-
 /// Called after each step of a load, with its place among the others.
 pub(super) type Callback<'c> = &'c mut dyn FnMut(usize, &Progress) -> ControlFlow<()>;
 
 /// The vectors of CG on a bundle.
 pub(super) struct Bundles([Buffer<f64>; 5]);
-
-struct Lane<'l> {
-    place: usize,
-    verifier: Verifier<'l>,
-    x: &'l mut [f64],
-    known: HeadStart,
-    units: [f64; 2],
-    lanczos: Tridiagonal,
-    /// The merit that this run is to reach, and that of its recurrence.
-    goal: f64,
-    merit: f64,
-}
 
 impl Bundles {
     /// `None` if there is no room.
@@ -203,73 +174,4 @@ impl Bundles {
 
 fn count_of(running: [bool; WIDTH]) -> usize {
     running.into_iter().filter(|&running| running).count()
-}
-
-impl<'l> Lane<'l> {
-    fn new(
-        setup: &Setup,
-        a: &'l dyn LinearOperator,
-        place: usize,
-        (b, x): &'l mut Load,
-    ) -> Option<Self> {
-        let Setup { system, options, .. } = setup;
-        Error::check_vector("b", b, system.dim())
-            .and(Error::check_vector("x", x, system.dim()))
-            .ok()?;
-        let verifier = Verifier::new((a, b), system, &Alone, options.tolerances)?;
-        let mut log = Log::new(Instant::now(), system.dim(), options, system.softest);
-        log.curvature.greatest = system.norm.unwrap_or(0.0);
-        let known =
-            HeadStart { log, residual: Residual::default(), leftover: None, ritz_values: None };
-        let lanczos = Tridiagonal::with_capacity(Tridiagonal::LONG_RUN);
-        Some(Self { place, verifier, x, known, units: [1.0; 2], lanczos, goal: 0.0, merit: 0.0 })
-    }
-
-    /// Sets the goal for a run. Returns whether there is one that plain residuals can reach.
-    fn sets_out(&mut self, setup: &Setup, most_steps: usize) -> bool {
-        /// The estimate moves with the least Ritz value, so the aim is below the limit.
-        const MARGIN: f64 = 0.5;
-        let (HeadStart { log, residual, leftover, ritz_values }, criterion) =
-            (&self.known, &self.verifier.criterion);
-        let mut low_end = setup.low_end;
-        low_end.lower(ritz_values.map(|(least, _)| least));
-        let error = leftover.zip(low_end.least).map_or(0.0, |(leftover, least)| leftover / least);
-        let excess = if setup.pursues_accuracy() { error / criterion.error_limit() } else { 0.0 };
-        // A lane that has broken down, or was stopped, has had its turn.
-        let is_fresh = self.merit <= self.goal;
-        self.merit = criterion.merit(residual.norms);
-        let for_error = if excess > 1.0 { MARGIN * self.merit / excess } else { f64::INFINITY };
-        self.goal = if is_fresh {
-            criterion.tolerance.min(for_error).max(DEEPEST * self.merit)
-        } else {
-            0.0
-        };
-        self.lanczos.clear();
-        is_fresh
-            && self.merit > self.goal
-            && !residual.at_rounding
-            && log.now.iteration < most_steps.min(log.max_iter)
-    }
-
-    /// Returns whether to go on.
-    fn record(
-        &mut self,
-        Step { alpha, beta, curvature: [pp, pq], fall }: Step,
-        most_steps: usize,
-    ) -> bool {
-        let (HeadStart { log, residual: Residual { norms, .. }, .. }, criterion) =
-            (&mut self.known, &self.verifier.criterion);
-        let [plain, row_scaled] = fall.map(|fall| if fall > 0.0 { fall.sqrt() } else { 0.0 });
-        let norms = ResidualNorms {
-            plain: norms.plain * plain,
-            row_scaled: norms.row_scaled * row_scaled,
-            ..*norms
-        };
-        (log.now.iteration, log.now.matvecs) = (log.now.iteration + 1, log.now.matvecs + 1);
-        log.now.relative_residual = norms.plain;
-        let is_sound = log.curvature.judge(pp, pq) == Ok(false) && alpha > 0.0 && !fall[0].is_nan();
-        self.merit = if is_sound { criterion.merit(norms) } else { f64::INFINITY };
-        self.lanczos.push(alpha, beta);
-        is_sound && self.merit > self.goal && log.now.iteration < most_steps.min(log.max_iter)
-    }
 }

@@ -5,7 +5,8 @@
 use std::cell::Cell;
 use std::ops::ControlFlow;
 
-use super::head_start::{Bundles, Callback, Load};
+use super::head_start::{Bundles, Callback};
+use super::lane::Load;
 use super::precision::Precision;
 use super::setup::Setup;
 use super::{Iterate, Solver};

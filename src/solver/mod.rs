@@ -7,6 +7,9 @@ mod builder;
 mod correction;
 mod head_start;
 mod incumbent;
+mod iterate;
+mod lane;
+mod log;
 mod many;
 mod mixed;
 mod monitor;
@@ -25,7 +28,7 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 pub use builder::SolverBuilder;
-pub use monitor::Iterate;
+pub use iterate::Iterate;
 pub use precision::Precision;
 
 use crate::accuracy::criterion::Tolerances;
@@ -35,7 +38,7 @@ use crate::method::Workspace;
 use crate::operator::{LinearOperator, wrapper};
 use crate::report::{Progress, Report, Solution, Status};
 use crate::system::partitioned::Partitioned;
-use head_start::HeadStart;
+use lane::HeadStart;
 use setup::Setup;
 
 /// An operator, analysed and preconditioned, ready for any number of right-hand sides.
@@ -111,7 +114,7 @@ impl<A: LinearOperator> Solver<'_, A> {
         b: &[f64],
         x: &mut [f64],
         head_start: Option<HeadStart>,
-        callback: (Option<monitor::Callback>, bool),
+        callback: (Option<iterate::Callback>, bool),
     ) -> Result<Report, Error> {
         let Setup { work, preconditioner, .. } = &self.setup;
         let room = work.need(self.setup.runs_cg(), preconditioner.inverse.is_some()).check();
@@ -120,7 +123,7 @@ impl<A: LinearOperator> Solver<'_, A> {
         let max_time = self.setup.options.max_time;
         self.setup.planner.deadline = max_time.and_then(|limit| Instant::now().checked_add(limit));
         let a = partitioning::operator(&self.partitioned, &self.operator);
-        let solve = |b: &[f64], x: &mut [f64], callback: Option<monitor::Callback>| {
+        let solve = |b: &[f64], x: &mut [f64], callback: Option<iterate::Callback>| {
             refinement::solve(&mut self.setup, a, b, x, head_start, callback)
         };
         let report = self.team.install(|| match &self.partitioned {

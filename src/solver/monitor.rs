@@ -1,8 +1,7 @@
 //! Watches one run of a method: the goal, the limits, the history and the best iterate.
 
-use std::ops::ControlFlow;
-use std::time::Instant;
-
+use super::iterate::{Callback, Iterate};
+use super::log::Log;
 use super::options::Options;
 use super::stop_vote::{Motion, StopVote};
 use crate::accuracy::criterion::StoppingCriterion;
@@ -11,73 +10,14 @@ use crate::accuracy::norms::{Norms, ResidualNorms};
 use crate::accuracy::verdict::DEEPEST;
 use crate::kernel::tridiagonal::Tridiagonal;
 use crate::kernel::vector::combine;
-use crate::method::stop::Curvature;
 use crate::method::{Lagging, Monitor, Stop};
 use crate::planner::{Trend, condition};
-use crate::report::{Progress, Status};
-use crate::system::equilibration::{Equilibration, Sum};
+use crate::report::Status;
+use crate::system::equilibration::Sum;
 use crate::system::scaled::ScaledSystem;
 
 /// Saving x costs about a step, so this many lie between two saves.
 const STEPS_BETWEEN_SAVES: usize = 32;
-
-pub(super) type Callback<'a> = &'a mut dyn FnMut(&Progress, &Iterate) -> ControlFlow<()>;
-
-/// The present x, as a callback sees it. The solver holds it in pieces until it is asked for.
-pub struct Iterate<'a> {
-    base: &'a [f64],
-    correction: Sum<'a>,
-    /// In mixed precision, the part of the correction that is still in single.
-    pending: Option<Sum<'a, f32>>,
-    equilibration: &'a Equilibration,
-    units: [f64; 2],
-}
-
-impl<'a> Iterate<'a> {
-    pub(super) fn assembled(x: &'a [f64]) -> Self {
-        // Units of infinity make the correction zero.
-        let (equilibration, units) = (const { &Equilibration::IDENTITY }, [f64::INFINITY; 2]);
-        Self { base: x, correction: x.into(), pending: None, equilibration, units }
-    }
-
-    /// Assembles x, at about the cost of one iteration.
-    pub fn to_vec(&self) -> Vec<f64> {
-        let mut x = self.base.to_vec();
-        self.equilibration.add_correction(0..x.len(), self.correction, self.units, &mut x);
-        if let Some(pending) = self.pending {
-            self.equilibration.add_correction(0..x.len(), pending, self.units, &mut x);
-        }
-        x
-    }
-}
-
-/// What a solve carries from one run of a method to the next.
-pub(super) struct Log {
-    pub start: Instant,
-    pub now: Progress,
-    pub history: Vec<Progress>,
-    /// The unknowns on all ranks.
-    pub total_dim: usize,
-    pub max_iter: usize,
-    pub curvature: Curvature,
-    /// The last direction had no measurable curvature.
-    pub flat: bool,
-}
-
-impl Log {
-    pub(super) fn new(start: Instant, total_dim: usize, options: &Options, softest: f64) -> Self {
-        // In rounded arithmetic CG needs several times n steps, and a gradient rule far more.
-        let max_iter = options.max_iter.unwrap_or(total_dim.saturating_mul(10).max(100_000));
-        let (now, curvature) = (Progress::default(), Curvature { softest, ..Curvature::UNKNOWN });
-        Self { start, now, history: Vec::new(), total_dim, max_iter, curvature, flat: false }
-    }
-
-    /// Notes the starting residual, which took these `products`.
-    pub(super) fn begin(&mut self, residual: ResidualNorms, products: usize, keeps_history: bool) {
-        (self.now.relative_residual, self.now.matvecs) = (residual.plain, products);
-        self.history.extend(keeps_history.then_some(self.now));
-    }
-}
 
 /// When the solution takes over the iterate, so that a later spike or breakdown cannot lose it.
 #[derive(Clone, Copy, PartialEq)]

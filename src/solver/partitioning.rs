@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use super::Iterate;
-use super::monitor::Callback;
+use super::iterate::Callback;
 use super::options::Options;
 use crate::error::Error;
 use crate::operator::LinearOperator;

@@ -8,9 +8,10 @@ use std::time::Instant;
 
 use super::assessment::Clues;
 use super::correction::{Corrector, Task};
-use super::head_start::HeadStart;
 use super::incumbent::{Fate, Incumbent, Known};
-use super::monitor::{Callback, Log};
+use super::iterate::Callback;
+use super::lane::HeadStart;
+use super::log::Log;
 use super::setup::Setup;
 use super::stop_vote::StopVote;
 use super::summary::{Outcome, summarize};

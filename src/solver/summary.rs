@@ -1,6 +1,6 @@
 //! Turns the end of a solve into its report.
 
-use super::monitor::Log;
+use super::log::Log;
 use super::setup::Setup;
 use crate::accuracy::criterion::StoppingCriterion;
 use crate::accuracy::estimate::Estimate;

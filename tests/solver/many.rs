@@ -75,10 +75,12 @@ fn an_unbalanced_load_fails_alone_on_a_floating_graph() {
     let a = network(600, 40);
     let mut b: Loads = random_loads(600, 7).iter().map(|b| centred(b)).collect();
     b[3][0] += 1.0;
+    let grounded = &a + &assemble(600, [(0, 0, 1.0)]);
+    let exact: Loads = b.iter().map(|b| centred(&dense_solution(&grounded, &centred(b)))).collect();
     for_all(preconds(), |precond| {
         for (k, (x, report)) in together(with(Method::Auto, precond), &a, &b).iter().enumerate() {
             assert_eq!(report.status(), if k == 3 { Status::Singular } else { Status::Converged });
-            assert!(distance(x, &floating_solution(&a, &centred(&b[k]))) < 1e-6);
+            assert!(distance(x, &exact[k]) < 1e-6);
         }
     });
 }

@@ -30,6 +30,53 @@ fn solve_and_compare_take_their_shared_flags() {
 }
 
 #[test]
+fn solve_and_compare_take_other_spellings_and_singular_systems() {
+    let script = Script::new();
+    script.write_matrix("singular.mtx", "symmetric", &["1 1 1", "2 1 1", "2 2 1"]);
+    script.write("null.txt", "1\n-1\n");
+    for command in ["solve", "compare"] {
+        script.run(0, &format!("{command} A.mtx --method cg --tol 1e-6 --maxiter 1000"));
+        script.run(0, &format!("{command} singular.mtx --null-space null.txt --least-squares"));
+    }
+}
+
+#[test]
+fn solve_takes_b_a_precision_and_preconditioners_with_parameters() {
+    let script = Script::new();
+    for flags in [
+        "b.mtx --precision double",
+        "--precision mixed",
+        "--preconditioner ic:shift=0.1",
+        "--precond amg:strength=0.1,prolongation=plain,degree=2,cycle=w,coarsest=4",
+        "--precond adaptive",
+        "--precond nystrom:rank=8,memory=10",
+    ] {
+        script.run(0, &format!("solve A.mtx {flags}"));
+    }
+}
+
+#[test]
+fn every_reader_takes_a_layout_and_keeps_an_index() {
+    let script = Script::new();
+    script.write("triplets.txt", "1 1 2\n2 2 2\n");
+    script.write("dense.txt", "1 2\n2 5\n");
+    for command in ["solve", "compare", "info"] {
+        script.run(0, &format!("{command} triplets.txt --layout triplets"));
+        script.run(0, &format!("{command} dense.txt --layout dense --keep-index"));
+    }
+}
+
+#[test]
+fn convert_writes_what_the_name_asks_for() {
+    let script = Script::new();
+    script.run(0, "convert A.mtx A.npz");
+    for b in ["b.npy", "b.npz", "b.csv"] {
+        script.run(0, &format!("convert b.mtx {b} --length 16"));
+        script.run(0, &format!("solve A.npz {b}"));
+    }
+}
+
+#[test]
 fn methods_are_named_with_parameters_and_in_lists() {
     let script = Script::new();
     for method in ["auto", "cholesky", "abbmin:tau=0.5,memory=5"] {

@@ -26,6 +26,7 @@ fn has_the_keys_of_a_system(system: &Value) {
     has(system, TEXT, "matrix rhs");
     has(system, COUNT, "n nnz");
     has(system, NUMBER, "read_seconds");
+    has(system, FLAG, "complex");
 }
 
 fn has_the_keys_of_a_cg_run(run: &Value) {
@@ -43,6 +44,8 @@ fn solve_keeps_its_keys() {
     has(&solved, TEXT, "storage");
     has(&solved, COUNT, "ranks threads bytes_per_iteration");
     has(&solved, NUMBER, "setup_seconds relative_error");
+    has(&solved, TEXT, "criterion");
+    has(&solved, NUMBER, "backward_error error_estimate");
     has(&solved, TEXTS, "notes");
     has(&solved, TEXT_OR_NULL, "choice warning");
     has(&solved, NULL, "advice");
@@ -119,6 +122,10 @@ fn methods_keeps_its_keys() {
     has(ss1, TEXT, "summary");
     has(ss1, FLAG, "monotone");
     has(&ss1["parameters"], TEXT, "gamma");
+    let preconditioners = listed["preconditioners"].as_array().unwrap();
+    let amg = preconditioners.iter().find(|each| each["name"] == "amg").unwrap();
+    has(amg, TEXT, "summary");
+    has(&amg["parameters"], TEXT, "strength");
 }
 
 #[test]

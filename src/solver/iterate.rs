@@ -1,0 +1,36 @@
+//! What a callback is shown after each step.
+
+use std::ops::ControlFlow;
+
+use crate::report::Progress;
+use crate::system::equilibration::{Equilibration, Sum};
+
+pub(super) type Callback<'a> = &'a mut dyn FnMut(&Progress, &Iterate) -> ControlFlow<()>;
+
+/// The present x, as a callback sees it. The solver holds it in pieces until it is asked for.
+pub struct Iterate<'a> {
+    pub(super) base: &'a [f64],
+    pub(super) correction: Sum<'a>,
+    /// In mixed precision, the part of the correction that is still in single.
+    pub(super) pending: Option<Sum<'a, f32>>,
+    pub(super) equilibration: &'a Equilibration,
+    pub(super) units: [f64; 2],
+}
+
+impl<'a> Iterate<'a> {
+    pub(super) fn assembled(x: &'a [f64]) -> Self {
+        // Units of infinity make the correction zero.
+        let (equilibration, units) = (const { &Equilibration::IDENTITY }, [f64::INFINITY; 2]);
+        Self { base: x, correction: x.into(), pending: None, equilibration, units }
+    }
+
+    /// Assembles x, at about the cost of one iteration.
+    pub fn to_vec(&self) -> Vec<f64> {
+        let mut x = self.base.to_vec();
+        self.equilibration.add_correction(0..x.len(), self.correction, self.units, &mut x);
+        if let Some(pending) = self.pending {
+            self.equilibration.add_correction(0..x.len(), pending, self.units, &mut x);
+        }
+        x
+    }
+}
