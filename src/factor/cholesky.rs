@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::envelope::Envelope;
 use super::halt::too_large;
 use super::{Numeric, Part, Symbolic, inversion, ordering};
 use crate::error::Error;
@@ -210,12 +211,14 @@ fn factor(
 }
 
 fn order(a: &CsrArrays) -> Result<Vec<u32>, Error> {
-    ordering::thin(a).map(Ok).unwrap_or_else(|| {
-        let order = locality::is_poor(a).then(|| locality::improved(a, block_size(a))).flatten();
-        let numbering = Equilibration { order, ..Equilibration::IDENTITY };
-        let reordered = numbering.reordered(a).map_err(too_large)?;
-        ordering::search_renumbered(&numbering.rows(a, reordered.as_ref()), &numbering)
-    })
+    if let Some(order) = Envelope::of(a)?.and_then(|envelope| envelope.order_for(a)) {
+        return Ok(order);
+    }
+    let order = locality::is_poor(a).then(|| locality::improved(a, block_size(a))).flatten();
+    let numbering = Equilibration { order, ..Equilibration::IDENTITY };
+    let reordered = numbering.reordered(a).map_err(too_large)?;
+    let rows = numbering.rows(a, reordered.as_ref());
+    ordering::search_renumbered(&rows, &numbering, f64::INFINITY).map(Option::unwrap_or_default)
 }
 
 /// Rounding can leave a singular matrix with positive pivots. So this takes a step of inverse

@@ -25,7 +25,7 @@ const SHARED_FROM: f64 = 2e6;
 const POLL_EVERY: f64 = 1e6;
 
 /// Gives the diagonal entry of a row.
-pub(super) type Diagonal<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
+pub(crate) type Diagonal<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
 
 /// The panels of L for a matrix with this `diagonal`, unless a pivot is not positive.
 pub(super) fn factorize(

@@ -67,8 +67,6 @@ fn with_more_terms<Offset: Index, Column: Index, More: Iterator<Item = (f64, f64
     Terms { b, x, unit, arithmetic }: Terms,
     r: &mut [f64],
 ) -> Magnitudes {
-    /// Keeps the rounding of the comparison from hiding a new maximum.
-    const SHY: f64 = 1.0 - 4.0 * f64::EPSILON;
     // Magnitudes order as their bits do.
     let worst = AtomicU64::new(0);
     let square = for_rows(offsets, columns, values, r, |i, columns, values, r| {
@@ -81,8 +79,10 @@ fn with_more_terms<Offset: Index, Column: Index, More: Iterator<Item = (f64, f64
             Arithmetic::Plain => *r = b[i] - product,
             Arithmetic::Compensated => *r = compensated(b[i], pairs()),
         }
-        if size > 0.0 && r.abs() > size * f64::from_bits(worst.load(Ordering::Relaxed)) * SHY {
-            worst.fetch_max((r.abs() / size).to_bits(), Ordering::Relaxed);
+        // Rows of a uniform grid tie, and the threads must not queue to write each.
+        let error = r.abs() / size;
+        if size > 0.0 && error > f64::from_bits(worst.load(Ordering::Relaxed)) {
+            worst.fetch_max(error.to_bits(), Ordering::Relaxed);
         }
         (unit * size).powi(2)
     });

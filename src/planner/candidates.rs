@@ -77,8 +77,10 @@ pub(super) fn build_cheapest(
     while let Some(best) = cheapest(candidates, matrix, ranks, terms) {
         if !best.analysed {
             // A guess looks promising, so it is worth the count.
-            ranks.agree(best.recipe.analyse(matrix)).or_else(|error| best.fail(error))?;
-            best.analysed = true;
+            match ranks.agree(best.recipe.analyse(matrix, terms.budget)) {
+                Ok(is_counted) => best.analysed = ranks.all(is_counted),
+                Err(error) => best.fail(error)?,
+            }
             continue;
         }
         match Built::agreed(best.build(matrix), ranks) {

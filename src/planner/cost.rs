@@ -164,6 +164,11 @@ pub(super) fn steps_to_cross(system: &ScaledSystem, distance: f64) -> f64 {
     /// What CG takes on a Poisson grid, for a reduction by 10⁷ or more.
     const STEPS_PER_LAYER: f64 = 2.5;
     const FULL_DISTANCE: f64 = 16.0;
+    /// The boundary of a cube that is k layers across grounds 6/k of its rows. Grounds that lie
+    /// scattered are closer still, and this leaves room for the error of a sample.
+    const FACES: f64 = 10.0;
+    let grounded = system.structure.as_ref().map_or(0.0, |structure| structure.signs.grounded);
+    let layers = (layers(system) as f64).min(FACES / grounded);
     // A modest reduction needs only the short waves, and the cube keeps it from moving up.
-    STEPS_PER_LAYER * layers(system) as f64 * (distance / FULL_DISTANCE).min(1.0).powi(3)
+    STEPS_PER_LAYER * layers * (distance / FULL_DISTANCE).min(1.0).powi(3)
 }

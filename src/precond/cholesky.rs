@@ -8,9 +8,8 @@ use std::sync::Arc;
 use super::preconditioner::Preconditioner;
 use super::recipe::{Built, Entry, Forecast, Outlook, Recipe};
 use crate::error::Error;
-use crate::factor::{Numeric, Part, Symbolic, ordering};
+use crate::factor::{Diagonal, Envelope, EnvelopeFactor, Numeric, Part, Symbolic, ordering};
 use crate::kernel::bundle::{self, WIDTH};
-use crate::kernel::room::{Need, Shortage};
 use crate::sparse::locality;
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
@@ -26,14 +25,17 @@ const WORK_PER_NANOSECOND: f64 = 1.5;
 const SUBSTITUTION: f64 = 4.5;
 /// One for x, and one for its error.
 const SOLVES: f64 = 2.0;
+/// After a search has passed its budget, the next waits for one this many times as large.
+const RETRY: f64 = 4.0;
 
 /// How far the work on the pattern has come.
 enum Cholesky {
     Unexamined,
     /// It is not a thin band, so an ordering takes a search.
     NeedsSearch {
-        is_flat: bool,
+        guess: f64,
     },
+    Narrow(Arc<Envelope>),
     Analysed(Arc<Symbolic>),
 }
 
@@ -41,30 +43,48 @@ impl Cholesky {
     /// Analyses a thin band, which costs next to nothing.
     fn examine(&mut self, matrix: ScaledMatrix) -> Result<(), Error> {
         if matches!(self, Self::Unexamined) {
-            // An order and its inverse.
-            let order = Need::of(matrix.structure.rows, 8).check();
-            order.map_err(|Shortage(bytes)| Error::FactorTooLarge { bytes })?;
-            *self = match ordering::thin(matrix.entries) {
-                Some(order) => Self::Analysed(analyse_in(order, matrix)?),
-                None => Self::NeedsSearch {
-                    is_flat: locality::is_flat(matrix.entries, matrix.structure.block),
+            *self = match Envelope::of(matrix.entries)? {
+                Some(envelope) if matrix.equilibration.order.is_none() && envelope.is_narrow() => {
+                    Self::Narrow(envelope.into())
+                }
+                wide => match wide.and_then(|envelope| envelope.order_for(matrix.entries)) {
+                    Some(order) => Self::Analysed(analyse_in(order, matrix)?),
+                    None => Self::NeedsSearch { guess: guess(matrix) },
                 },
             };
         }
         Ok(())
     }
 
-    fn symbolic(&mut self, matrix: ScaledMatrix) -> Result<Arc<Symbolic>, Error> {
-        self.examine(matrix)?;
-        let symbolic = match self {
-            Self::Analysed(symbolic) => Arc::clone(symbolic),
-            _ => analyse_in(
-                ordering::search_renumbered(&matrix.rows(), matrix.equilibration)?,
-                matrix,
-            )?,
-        };
-        *self = Self::Analysed(Arc::clone(&symbolic));
-        Ok(symbolic)
+    /// The work of factoring, and of a solve if that is known.
+    fn work(&self) -> [f64; 2] {
+        match self {
+            Self::Unexamined => [f64::INFINITY, 0.0],
+            Self::NeedsSearch { guess } => [*guess, 0.0],
+            // Each row waits for the one before. These are rounded from timings of bands.
+            Self::Narrow(envelope) => [[80, 30], [15, 6]].map(|[per_row, per_entry]| {
+                (per_row * envelope.rows() + per_entry * envelope.entries()) as f64
+            }),
+            Self::Analysed(symbolic) => {
+                [WORK_PER_NANOSECOND * symbolic.work, SUBSTITUTION * symbolic.entries as f64]
+            }
+        }
+    }
+
+    /// `None` if a pivot is not positive.
+    fn factor(
+        &self,
+        matrix: ScaledMatrix,
+        diagonal: Diagonal,
+    ) -> Result<Option<Built<'static>>, Error> {
+        let (rows, [_, application]) = (&matrix.rows(), self.work());
+        Ok(match self {
+            Self::Narrow(envelope) => EnvelopeFactor::new(rows, envelope, diagonal)?
+                .map(|factor| Built::new(factor, application)),
+            Self::Analysed(symbolic) => Numeric::new(rows, symbolic, diagonal)?
+                .map(|factor| Built::new(factor, application)),
+            Self::Unexamined | Self::NeedsSearch { .. } => None,
+        })
     }
 }
 
@@ -75,49 +95,56 @@ fn analyse_in(order: Vec<u32>, matrix: ScaledMatrix) -> Result<Arc<Symbolic>, Er
 }
 
 /// The work of ordering and factoring, before anything is known of the fill.
-fn guess(&Structure { rows, entries, .. }: &Structure, is_flat: bool) -> f64 {
+fn guess(matrix: ScaledMatrix) -> f64 {
     // All are rounded from timings of meshes, structures and circuits.
     const PER_ENTRY: f64 = 60.0;
     const PER_ROW: f64 = 2000.0;
+    const PER_ROW_OF_A_TREE: f64 = 650.0;
     // On a larger mesh the arithmetic counts more, and grows as n^1.5 on a plane and n² on a solid.
     const PLANE: f64 = 0.9;
     const SOLID: f64 = 0.012;
     // The cap lets a long solve of any size come to a count.
     const MOST_GROWTH: f64 = 25.0;
-    let (rows, entries) = (rows as f64, entries as f64);
+    let &Structure { rows, entries, block, .. } = matrix.structure;
+    // Twigs and chains, of three entries a row, do not fill in. They leave two rows for each cycle.
+    let core = entries.saturating_sub(3 * rows).min(rows);
+    let [tree, rows, entries] =
+        [rows - core, core, entries.saturating_sub(3 * (rows - core))].map(|count| count as f64);
     let least = PER_ENTRY * entries + PER_ROW * rows;
+    let is_flat = locality::is_flat(matrix.entries, block);
     let arithmetic = entries * if is_flat { PLANE * rows.sqrt() } else { SOLID * rows };
-    arithmetic.clamp(least, MOST_GROWTH * least)
+    PER_ROW_OF_A_TREE * tree + arithmetic.clamp(least, MOST_GROWTH * least)
 }
 
 impl Recipe for Cholesky {
     fn forecast(&mut self, matrix: ScaledMatrix, _: Outlook) -> Option<Forecast> {
         self.examine(matrix).ok()?;
-        let (work, application) = match self {
-            Self::Analysed(symbolic) => {
-                (WORK_PER_NANOSECOND * symbolic.work, SUBSTITUTION * symbolic.entries as f64)
-            }
-            other => {
-                (guess(matrix.structure, matches!(other, Self::NeedsSearch { is_flat: true })), 0.0)
-            }
-        };
+        let [work, application] = self.work();
         Some(Forecast { work, steps: SOLVES, application, risk: 1.0 })
     }
 
-    fn analyse(&mut self, matrix: ScaledMatrix) -> Result<(), Error> {
-        self.symbolic(matrix).map(drop)
+    fn analyse(&mut self, matrix: ScaledMatrix, budget: f64) -> Result<bool, Error> {
+        self.examine(matrix)?;
+        if let Self::NeedsSearch { guess } = self {
+            let (rows, nanoseconds) = (matrix.rows(), budget / WORK_PER_NANOSECOND);
+            match ordering::search_renumbered(&rows, matrix.equilibration, nanoseconds)? {
+                Some(order) => *self = Self::Analysed(analyse_in(order, matrix)?),
+                None => *guess = RETRY * budget,
+            }
+        }
+        Ok(!matches!(self, Self::NeedsSearch { .. }))
     }
 
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
-        let (symbolic, anchors) = (self.symbolic(matrix)?, matrix.anchors());
+        self.analyse(matrix, f64::INFINITY)?;
+        let anchors = matrix.anchors();
         for shift in SHIFTS {
             let diagonal = |i| 1.0 + shift + f64::from(anchors.binary_search(&i).is_ok());
-            if let Some(factor) = Numeric::new(&matrix.rows(), &symbolic, &diagonal)? {
+            if let Some(built) = self.factor(matrix, &diagonal)? {
                 let note = (shift > 0.0).then(|| format!(
                     "the matrix is singular to working precision, so cholesky shifted its diagonal by {shift:.0e} of itself"
                 ));
-                let application = SUBSTITUTION * symbolic.entries as f64;
-                return Ok(Built { note, shift: Some(shift), ..Built::new(factor, application) });
+                return Ok(Built { note, shift: Some(shift), ..built });
             }
         }
         Ok(Built::refuted(Some("the Cholesky factorisation met a negative pivot".into())))
@@ -135,5 +162,15 @@ impl Preconditioner for Numeric {
 
     fn apply_to_bundle(&mut self, r: &[f64], z: &mut [f64]) {
         self.substitute::<WIDTH>(Part::Whole, bundle::rows(r), bundle::rows_mut(z));
+    }
+}
+
+impl Preconditioner for EnvelopeFactor {
+    fn apply(&mut self, r: &[f64], z: &mut [f64]) {
+        self.solve::<1>(bundle::rows(r), bundle::rows_mut(z));
+    }
+
+    fn apply_to_bundle(&mut self, r: &[f64], z: &mut [f64]) {
+        self.solve::<WIDTH>(bundle::rows(r), bundle::rows_mut(z));
     }
 }

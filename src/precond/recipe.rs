@@ -26,9 +26,10 @@ pub(crate) trait Recipe: Send {
         None
     }
 
-    /// Does the part of the set-up that turns a forecast's guess into a count.
-    fn analyse(&mut self, _matrix: ScaledMatrix) -> Result<(), Error> {
-        Ok(())
+    /// Does the part of the set-up that turns a forecast's guess into a count, and returns whether
+    /// it has. If it gives up, the next forecast exceeds the `budget`.
+    fn analyse(&mut self, _matrix: ScaledMatrix, _budget: f64) -> Result<bool, Error> {
+        Ok(true)
     }
 
     /// The memory that building takes, as far as the structure tells. `build` is called only if

@@ -102,6 +102,8 @@ pub(crate) struct Signs {
     pub balanced: bool,
     /// It is diffusive and its rows sum to zero outright, so nothing damps a smooth error.
     pub laplacian: bool,
+    /// The share of rows that do not sum to zero.
+    pub grounded: f64,
 }
 
 impl Signs {
@@ -130,6 +132,7 @@ impl Signs {
         let [positive] = outside.ranks().sums([positive]);
         let balanced = 2 * nearly > rows;
         let diffusive = positive < FEW[usize::from(balanced)] * rows as f64;
-        Self { diffusive, balanced, laplacian: diffusive && 2 * outright > rows }
+        let grounded = (rows - outright) as f64 / rows.max(1) as f64;
+        Self { diffusive, balanced, laplacian: diffusive && grounded < 0.5, grounded }
     }
 }

@@ -59,6 +59,46 @@ fn bands_stars_forests_and_meshes_are_exact() {
 }
 
 #[test]
+fn ragged_bands_and_arrows_in_either_direction_have_the_solution_of_a_dense_factorisation() {
+    for_all(0..80, |seed| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (n, widest, hubs) = (random.usize(3..120), random.usize(..24), random.usize(..3));
+        let band = (0..n).flat_map(|i| (i.saturating_sub(random.usize(..=widest))..i).zip([i; 24]));
+        let arrow = (n - hubs..n).flat_map(|i| (0..i).map(move |j| (i, j)));
+        let place = |i: usize| if seed % 2 == 0 { i } else { n - 1 - i };
+        let a = graph(n, band.chain(arrow).map(|(i, j)| (place(i), place(j))));
+        let expected = dense_solution(&a, &random_vector(n, 1));
+        assert!(distance(&assert_exact(&a), &expected) < 1e-12);
+    });
+}
+
+#[test]
+fn a_band_may_float_or_be_indefinite() {
+    let (a, b) = (neumann(&[500]), centred(&random_vector(500, 1)));
+    let (x, report) = solved(with(Method::Cholesky, Precond::Auto), &a, &b);
+    assert!(report.iterations() == 1 && distance(&x, &floating_solution(&a, &b)) < 1e-9);
+    let a = shifted(&poisson(&[500]), -1.01 * poisson_spectrum(&[500]).0);
+    let (_, report) = attempt(with(Method::Cholesky, Precond::Auto), &a, &b);
+    assert_eq!((report.status(), report.iterations()), (Status::NotPositiveDefinite, 0));
+}
+
+#[test]
+fn loads_share_the_factor_of_a_band_in_either_direction() {
+    let band = diffusion(&[3, 200]);
+    for a in [bordered(&band, 4, 600, 0.1), bordered(&band, 4, 0, 0.1)] {
+        let b: Vec<_> = (0..9).map(|seed| random_vector(604, seed)).collect();
+        let (mut x, mut turns) = (vec![vec![0.0; 604]; 9], Vec::new());
+        let mut solver = with(Method::Cholesky, Precond::Auto).build(&a).unwrap();
+        let results = solver.solve_many_with(&b, &mut x, |load, _| {
+            turns.push(load);
+            ControlFlow::Continue(())
+        });
+        assert!(results.iter().all(Result::is_ok) && turns.into_iter().eq(0..9));
+        assert!(distance(&x[5], &dense_solution(&a, &b[5])) < 1e-12);
+    }
+}
+
+#[test]
 fn a_stored_zero_needs_no_mirror_image() {
     for_all(0..40, |seed| {
         let mut random = fastrand::Rng::with_seed(seed);

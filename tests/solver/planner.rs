@@ -27,3 +27,25 @@ fn a_lone_slow_mode_is_no_reason_to_leave_jacobi() {
     let a = shifted(&laplacian(n, edges), 1e-4);
     assert_eq!(choice(&a, &vec![1.0; n]), ("jacobi".into(), None));
 }
+
+#[test]
+fn a_thin_band_and_a_tree_are_factored_within_a_few_steps() {
+    let (n, mut random) = (20_000, fastrand::Rng::with_seed(1));
+    let branches = (1..n).map(|i| (if i % 10 == 0 { random.usize(..i) } else { i - 1 }, i, 1.0));
+    for a in [neumann(&[6, 3000]), laplacian(n, branches)] {
+        let a = &a + &assemble(a.rows(), [(0, 0, 1.0)]);
+        let (_, report) = solved(with(Method::Auto, Precond::Auto), &a, &vec![1.0; a.rows()]);
+        assert!(report.method() == "cholesky" && report.iterations() <= 16, "{report}");
+    }
+}
+
+#[test]
+fn scattered_grounds_keep_a_wide_grid_with_jacobi() {
+    let (a, mut random) = (neumann(&[500, 500]), fastrand::Rng::with_seed(1));
+    let grounds = |share: f64, random: &mut fastrand::Rng| {
+        let ties = (0..a.rows()).filter(|_| random.f64() < share).map(|i| (i, i, 10.0));
+        choice(&(&a + &assemble(a.rows(), ties)), &vec![1.0; a.rows()])
+    };
+    assert_eq!(grounds(0.3, &mut random), ("jacobi".into(), None));
+    assert_eq!(grounds(1e-3, &mut random), ("amg".into(), Some(2)));
+}

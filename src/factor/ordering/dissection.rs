@@ -102,7 +102,8 @@ impl Part<'_> {
             }
         }
         let leaf = halt.on(self.with_halo(&rim).map_err(too_large))?;
-        let mut order = halt.on(minimum_fill(&leaf, self.places.len(), |_| Ok(())))?;
+        let mut order =
+            halt.on(minimum_fill(&leaf, self.places.len(), f64::INFINITY, |_| Ok(())))??;
         order.vertices.iter_mut().for_each(|v| *v = self.vertices()[*v as usize]);
         Some((order, None))
     }

@@ -23,12 +23,14 @@ const OVERFLOW: Shortage = Shortage(8 << 32);
 /// Orders the first `interior` vertices. The rest are a halo, which is eliminated later, and whose
 /// fill counts too (Pellegrini, Roman and Amestoy, 2000).
 ///
-/// Gives up once `fits` refuses the entries that the factor has at the least.
+/// `None` once the work must pass the `limit`. Gives up once `fits` refuses the entries that the
+/// factor has at the least.
 pub(super) fn minimum_fill(
     graph: &Graph,
     interior: usize,
+    limit: f64,
     fits: impl Fn(f64) -> Result<(), Shortage>,
-) -> Result<Order, Error> {
+) -> Result<Option<Order>, Error> {
     let mut quotient = QuotientGraph::new(graph, interior as u32).map_err(too_large)?;
     let (mut vertices, mut count, mut approved) =
         (Vec::with_capacity(interior), Count::default(), 0.0);
@@ -36,6 +38,9 @@ pub(super) fn minimum_fill(
         let Some(pivot) = quotient.candidates.pop() else { break };
         if step.is_multiple_of(POLL_EVERY) {
             check_interrupt()?;
+            if count.work() + quotient.least_to_come().work() > limit {
+                return Ok(None);
+            }
         }
         let before = quotient.remaining;
         let below = quotient.eliminate(pivot).map_err(too_large)?;
@@ -52,7 +57,7 @@ pub(super) fn minimum_fill(
             approved = least;
         }
     }
-    Ok(Order { vertices, count })
+    Ok(Some(Order { vertices, count }))
 }
 
 /// A variable, or the element that it became.
@@ -70,6 +75,13 @@ struct Node {
     /// The next and the last of the variables that are eliminated with this one.
     follower: u32,
     last: u32,
+}
+
+impl Node {
+    /// The sum over the unknowns of a variable with this `weight`.
+    fn degrees(&self, weight: i32) -> i64 {
+        i64::from(weight) * i64::from(self.degree)
+    }
 }
 
 /// A variable of the pivot's clique, and what lies next to it outside that clique.
@@ -90,6 +102,8 @@ struct QuotientGraph {
     weights: Vec<i32>,
     /// The weight of all variables.
     remaining: i32,
+    /// The sum of their unknowns' degrees.
+    degrees: i64,
     /// The variables from this one on are never pivots.
     halo: u32,
     candidates: Buckets,
@@ -125,8 +139,10 @@ impl QuotientGraph {
                 last: v as u32,
             }
         };
+        let nodes: Vec<_> = (0..n).map(node).collect();
         Ok(Self {
-            nodes: (0..n).map(node).collect(),
+            degrees: nodes.iter().zip(weights).map(|(node, &weight)| node.degrees(weight)).sum(),
+            nodes,
             lists,
             weights: weights.clone(),
             remaining: weights.iter().sum(),
@@ -137,9 +153,18 @@ impl QuotientGraph {
         })
     }
 
+    /// The rest of the factor, if nothing more filled in and all its columns were equally long. On a
+    /// network that shows the dense end while the elements are still small.
+    fn least_to_come(&self) -> Count {
+        let entries = self.degrees as f64 / 2.0;
+        Count { entries, operations: entries * entries / f64::from(self.remaining) }
+    }
+
     /// Turns the pivot into an element, and returns the weight of that.
     fn eliminate(&mut self, pivot: u32) -> Result<i32, Shortage> {
-        self.remaining -= std::mem::take(&mut self.weights[pivot as usize]);
+        let weight = std::mem::take(&mut self.weights[pivot as usize]);
+        self.remaining -= weight;
+        self.degrees -= self.nodes[pivot as usize].degrees(weight);
         self.gather(pivot);
         self.count_outside(pivot);
         self.prune(pivot);
@@ -156,6 +181,7 @@ impl QuotientGraph {
             let node = &mut self.nodes[variable as usize];
             let outside = degree.min(node.degree).min(self.remaining - size);
             node.degree = outside + size - weight;
+            self.degrees += node.degrees(weight);
             self.weights[variable as usize] = weight;
             if variable < self.halo {
                 self.candidates.insert(variable, score(size - weight, outside, joined, weight));
@@ -166,13 +192,14 @@ impl QuotientGraph {
 
     /// Collects the pivot's neighbours. Its elements lie within their clique, so they are absorbed.
     fn gather(&mut self, pivot: u32) {
-        let Self { nodes, lists, weights, candidates, clique, .. } = self;
+        let Self { nodes, lists, weights, candidates, clique, degrees, .. } = self;
         clique.clear();
         let mut take = |variables: &[u32]| {
             for &variable in variables {
                 let weight = std::mem::take(&mut weights[variable as usize]);
                 if weight > 0 {
                     candidates.remove(variable);
+                    *degrees -= nodes[variable as usize].degrees(weight);
                     prefetch(lists, nodes[variable as usize].start as usize);
                     clique.push(Member { variable, weight, degree: 0, joined: 0.0, hash: 0 });
                 }

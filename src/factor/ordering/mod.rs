@@ -13,7 +13,6 @@ mod tests;
 
 use super::halt::too_large;
 use crate::error::Error;
-use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::room::{Need, Shortage};
 use crate::sparse::Rows;
 use crate::system::equilibration::Equilibration;
@@ -27,12 +26,16 @@ const DISSECTION_PER_EDGE: f64 = 15_000.0;
 /// It saves a third of the work on most solids, and less on anything that factors more cheaply.
 const EXPECTED_SAVING: f64 = 1.0 / 3.0;
 
-/// Searches for an order of elimination, until it is clear that the factor would not fit.
-fn search(a: &impl Rows) -> Result<Vec<u32>, Error> {
+/// Searches for an order of elimination, until it is clear that the factor would not fit. `None`
+/// once it is clear that factoring would take more than that many `nanoseconds`.
+fn search(a: &impl Rows, nanoseconds: f64) -> Result<Option<Vec<u32>>, Error> {
+    /// The dense kernels do 25 operations in one, and a dissection may need only a third as many.
+    const WORK_PER_NANOSECOND: f64 = 25.0 * 3.0;
     let supervariables = Supervariables::of(a).map_err(too_large)?;
     let graph = supervariables.graph(a).map_err(too_large)?;
-    let order = cheaper_order(&graph, |entries| Need::of(entries as usize, 8).check())?;
-    supervariables.expand(&order.vertices).map_err(too_large)
+    let fits = |entries| Need::of(entries as usize, 8).check();
+    let order = cheaper_order(&graph, WORK_PER_NANOSECOND * nanoseconds, fits)?;
+    order.map(|order| supervariables.expand(&order.vertices).map_err(too_large)).transpose()
 }
 
 /// The same in the user's own rows, for a matrix `a` with this `numbering`. The search is faster
@@ -40,46 +43,31 @@ fn search(a: &impl Rows) -> Result<Vec<u32>, Error> {
 pub(crate) fn search_renumbered(
     a: &impl Rows,
     numbering: &Equilibration,
-) -> Result<Vec<u32>, Error> {
-    let mut order = search(a)?;
-    order.iter_mut().for_each(|row| *row = numbering.original(*row as usize) as u32);
+    nanoseconds: f64,
+) -> Result<Option<Vec<u32>>, Error> {
+    let mut order = search(a, nanoseconds)?;
+    order.iter_mut().flatten().for_each(|row| *row = numbering.original(*row as usize) as u32);
     Ok(order)
 }
 
 /// Minimum fill, unless it leaves so much work that a dissection is worth trying, and that wins.
+/// `None` if the first passes the `limit`.
 fn cheaper_order(
     graph: &Graph,
+    limit: f64,
     fits: impl Fn(f64) -> Result<(), Shortage>,
-) -> Result<Order, Error> {
-    let local = minimum_fill(graph, graph.weights.len(), &fits);
+) -> Result<Option<Order>, Error> {
+    let local = minimum_fill(graph, graph.weights.len(), limit, &fits);
     let to_beat = match &local {
-        Ok(order) => order.count.work(),
+        Ok(Some(order)) => order.count.work(),
         Err(Error::FactorTooLarge { .. }) => f64::INFINITY,
-        Err(_) => return local,
+        Ok(None) | Err(_) => return local,
     };
     if EXPECTED_SAVING * to_beat <= DISSECTION_PER_EDGE * graph.edges.nnz() as f64 {
         return local;
     }
     match nested_dissection(graph, to_beat, fits) {
-        Ok(Some(order)) => Ok(order),
         Ok(None) | Err(Error::FactorTooLarge { .. }) => local,
-        Err(error) => Err(error),
+        dissected => dissected,
     }
-}
-
-/// The order of elimination for a thin band or an arrow, which hardly fills in as it stands or in
-/// reverse. That takes one look at each of its sorted rows, and saves the search.
-pub(crate) fn thin(a: &CsrArrays) -> Option<Vec<u32>> {
-    let n = a.height();
-    [false, true].into_iter().find_map(|reversed| {
-        let place = |i: usize| if reversed { n - 1 - i } else { i };
-        // Row i of the factor lies between its first entry in A and the diagonal.
-        let first = |i: usize| {
-            let columns = a.columns(place(i));
-            let outermost = if reversed { columns.last() } else { columns.first() };
-            outermost.map_or(i, |&j| place(j as usize).min(i))
-        };
-        (0..n).try_fold(n, |sum, i| Some(sum + i - first(i)).filter(|&sum| sum <= a.nnz()))?;
-        Some((0..n).map(|i| place(i) as u32).collect())
-    })
 }

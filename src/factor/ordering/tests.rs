@@ -2,6 +2,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::gallery::poisson;
+use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::interrupt::interruptible;
 use crate::kernel::team::{self, Team};
 use crate::sparse::Permutation;
@@ -14,7 +15,11 @@ fn graph_of(a: &Matrix) -> Graph {
 }
 
 fn by_minimum_fill(graph: &Graph) -> Order {
-    minimum_fill(graph, graph.weights.len(), |_| Ok(())).unwrap()
+    minimum_fill(graph, graph.weights.len(), f64::INFINITY, |_| Ok(())).unwrap().unwrap()
+}
+
+fn order_of(a: &Matrix) -> Vec<u32> {
+    search(&a.entries().unwrap().unwrap().rows, f64::INFINITY).unwrap().unwrap()
 }
 
 fn by_dissection(graph: &Graph) -> Order {
@@ -53,9 +58,7 @@ fn entries_below_diagonal(a: &Matrix, order: Vec<u32>) -> usize {
 
 #[test]
 fn a_tree_does_not_fill_in_and_a_grid_fills_less_than_half_its_band() {
-    let entries = |a: &Matrix| {
-        entries_below_diagonal(a, search(&a.entries().unwrap().unwrap().rows).unwrap())
-    };
+    let entries = |a: &Matrix| entries_below_diagonal(a, order_of(a));
     let (side, random) = (32, &mut Rng::with_seed(3));
     let n = side * side;
     assert_eq!(entries(&symmetric(n, (1..n).map(|i| (i, random.usize(..i), 0.1)))), n - 1);
@@ -70,7 +73,7 @@ fn twins_become_one_vertex_wherever_they_are_numbered() {
     let a = symmetric(3 * n, edges_of(&grid).flat_map(fields));
     let graph = graph_of(&a);
     assert_eq!((graph.weights, graph.edges.nnz()), (vec![3; n], grid.nnz() - n));
-    assert_is_permutation(&search(&a.entries().unwrap().unwrap().rows).unwrap(), 3 * n);
+    assert_is_permutation(&order_of(&a), 3 * n);
 }
 
 #[test]
@@ -85,7 +88,7 @@ fn both_orderings_count_their_factor() {
 
 #[test]
 fn dissection_is_chosen_for_a_solid_and_not_for_a_plane() {
-    let chosen = |graph: &Graph| cheaper_order(graph, |_| Ok(())).unwrap();
+    let chosen = |graph: &Graph| cheaper_order(graph, f64::INFINITY, |_| Ok(())).unwrap().unwrap();
     let solid = graph_of(&poisson(&[34, 33, 32]).unwrap());
     assert!(chosen(&solid).count.operations < 0.6 * by_minimum_fill(&solid).count.operations);
     let plane = graph_of(&poisson(&[120, 110]).unwrap());
@@ -165,10 +168,35 @@ fn the_search_gives_up_only_if_neither_factor_can_fit() {
         move |least: f64| if least <= limit { Ok(()) } else { Err(Shortage(least as u64)) }
     };
     let local = by_minimum_fill(&graph).count.entries;
-    assert!(minimum_fill(&graph, graph.weights.len(), fits_in(local)).is_ok());
-    assert!(cheaper_order(&graph, fits_in(entries)).is_ok());
-    let refused = cheaper_order(&graph, fits_in(entries / 2.0));
+    assert!(minimum_fill(&graph, graph.weights.len(), f64::INFINITY, fits_in(local)).is_ok());
+    assert!(cheaper_order(&graph, f64::INFINITY, fits_in(entries)).is_ok());
+    let refused = cheaper_order(&graph, f64::INFINITY, fits_in(entries / 2.0));
     assert!(matches!(refused, Err(Error::FactorTooLarge { bytes }) if bytes as f64 <= entries));
+}
+
+#[test]
+fn a_limit_ends_the_search_on_a_network_early_but_never_one_that_would_meet_it() {
+    let (n, random) = (4000, &mut Rng::with_seed(5));
+    let network = symmetric(n, (0..5 * n).map(|k| (k % n, random.usize(..n), 0.1)));
+    let clique = (0..300).flat_map(|i| (0..i).map(move |j| (i, j, 0.1)));
+    let lopsided = symmetric(n, clique.chain((1..n).map(|i| (i, i - 1, 0.1))));
+    // The order, and the most entries that the factor was known to have.
+    let within = |graph: &Graph, limit: f64| {
+        let seen = std::cell::Cell::new(0.0);
+        let fits = |entries| {
+            seen.set(entries);
+            Ok(())
+        };
+        (cheaper_order(graph, limit, fits).unwrap(), seen.get())
+    };
+    for a in [&network, &lopsided, &poisson(&[70, 60]).unwrap(), &poisson(&[15; 3]).unwrap()] {
+        let graph = graph_of(a);
+        assert!(within(&graph, 1.01 * by_minimum_fill(&graph).count.work()).0.is_some());
+    }
+    let graph = graph_of(&network);
+    let whole = by_minimum_fill(&graph).count;
+    let (order, seen) = within(&graph, whole.work() / 20.0);
+    assert!(order.is_none() && seen < whole.entries / 20.0, "{seen} {}", whole.entries);
 }
 
 #[test]
