@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::cancellation::too_large;
+use super::counts::Counts;
 use super::envelope::{Envelope, EnvelopeFactor};
 use super::level_sets::System;
 use super::numeric::{Numeric, Workspace};
@@ -37,13 +38,13 @@ impl<'a> Input<'a> {
     }
 
     /// A fill-reducing ordering of the user's rows, or `None` if factoring would take more than
-    /// that many `nanoseconds`.
+    /// that many `flops`.
     ///
     /// The search is faster where neighbours are numbered close together. So a badly numbered
     /// matrix is searched in a renumbered copy, unless the caller has made one already.
-    fn fill_reducing_order(self, nanoseconds: f64) -> Result<Option<Vec<u32>>, Error> {
+    fn fill_reducing_order(self, flops: f64) -> Result<Option<Vec<u32>>, Error> {
         let search = |a: Input| {
-            let mut order = ordering::search(&a.rows(), nanoseconds)?;
+            let mut order = ordering::search(&a.rows(), flops)?;
             let original = |row: &mut u32| *row = a.equilibration.original(*row as usize) as u32;
             order.iter_mut().flatten().for_each(original);
             Ok(order)
@@ -94,14 +95,24 @@ impl Analysis {
     }
 
     /// Finds the ordering and the symbolic factor. Gives up, and returns `false`, once it is clear
-    /// that factoring would take more than that many `nanoseconds`.
-    pub(crate) fn complete(&mut self, a: Input, nanoseconds: f64) -> Result<bool, Error> {
+    /// that factoring would take more than that many `flops`.
+    pub(crate) fn complete(&mut self, a: Input, flops: f64) -> Result<bool, Error> {
         self.try_given_order(a)?;
         if matches!(self, Self::NeedsOrdering) {
-            let Some(order) = a.fill_reducing_order(nanoseconds)? else { return Ok(false) };
+            let Some(order) = a.fill_reducing_order(flops)? else { return Ok(false) };
             *self = Self::Multifrontal(Symbolic::new(a.entries, order)?.into());
         }
         Ok(true)
+    }
+
+    /// The size of the factor, once the analysis is complete.
+    #[allow(dead_code)]
+    pub(crate) fn counts(&self) -> Option<Counts> {
+        match self {
+            Self::NotStarted | Self::NeedsOrdering => None,
+            Self::Envelope(envelope) => Some(envelope.counts()),
+            Self::Multifrontal(symbolic) => Some(symbolic.counts()),
+        }
     }
 
     /// Factors Â with the diagonal of these `pivots`. `None` if they refuse a pivot.

@@ -8,6 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::cancellation::too_large;
+use super::counts::Counts;
 use super::level_sets::System;
 use super::pivots::Pivots;
 use crate::error::Error;
@@ -74,11 +75,22 @@ impl Envelope {
 
     /// Whether factoring takes no more multiplications for each entry than in a narrow band.
     pub(super) fn is_narrow(&self) -> bool {
+        self.multiplications() <= NARROW / 2 * self.entries()
+    }
+
+    pub(super) fn counts(&self) -> Counts {
+        let [rows, entries] = [self.rows(), self.rows() + self.entries()].map(|count| count as f64);
+        let flops = 2.0 * (self.multiplications() + self.entries()) as f64 + entries;
+        Counts { rows, entries, flops, ..Counts::default() }
+    }
+
+    /// The terms of the inner products between rows.
+    fn multiplications(&self) -> usize {
         let products = |k: usize| {
             let overlap = |(before, j): (usize, usize)| self.span(j).len().min(before);
             self.columns(k).enumerate().map(overlap).sum::<usize>()
         };
-        (0..self.rows()).map(products).sum::<usize>() <= NARROW / 2 * self.entries()
+        (0..self.rows()).map(products).sum()
     }
 
     /// The row of L for row `i` of A. The map is its own inverse.

@@ -7,6 +7,7 @@
 
 mod cancellation;
 mod cholesky;
+mod counts;
 mod dense;
 mod driver;
 mod elimination;
@@ -27,6 +28,8 @@ mod trapezoid;
 
 pub(crate) use cancellation::too_large;
 pub use cholesky::Cholesky;
+#[allow(unused_imports)]
+pub(crate) use counts::Counts;
 pub(crate) use dense::{factor_square, packing_buffers, row_pieces};
 pub(crate) use driver::{Analysis, Factor, Input};
 pub(crate) use level_sets::System;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::cancellation::too_large;
+use super::counts::Counts;
 use super::elimination::Pattern;
 use super::trapezoid::{STRIP, Trapezoid};
 use crate::error::Error;
@@ -73,7 +74,12 @@ impl Shape {
     fn work(self) -> f64 {
         let (k, m) = (f64::from(self.width), f64::from(self.below));
         let stored = k * (m + k.min((k + STRIP as f64) / 2.0));
-        150.0 + 30.0 * m + 7.0 * stored + 0.7 * m * m + 0.04 * k * (k * k / 3.0 + k * m + m * m)
+        150.0 + 30.0 * m + 7.0 * stored + 0.7 * m * m + 0.04 * self.flops()
+    }
+
+    fn flops(self) -> f64 {
+        let (k, m) = (f64::from(self.width), f64::from(self.below));
+        k * (k * k / 3.0 + k * m + m * m)
     }
 }
 
@@ -146,6 +152,18 @@ impl Symbolic {
         let mut order = given.new_of_old;
         places.iter().zip(given.old_of_new).for_each(|(&place, row)| order[place as usize] = row);
         Ok(Self { order: Permutation::new(order), nodes, below, entries, work })
+    }
+
+    pub(super) fn counts(&self) -> Counts {
+        let sum = |term: fn(&Supernode) -> f64| self.nodes.iter().map(term).sum();
+        Counts {
+            rows: self.order.old_of_new.len() as f64,
+            entries: self.entries as f64,
+            flops: sum(|node| node.shape.flops()),
+            update_entries: sum(|node| node.update().len() as f64),
+            fronts: self.nodes.len() as f64,
+            tries_single: false,
+        }
     }
 
     /// The most entries that updates hold at one time, if the supernodes are factored in order.

@@ -39,7 +39,7 @@ pub(super) fn minimum_fill(
         let Some(pivot) = quotient.candidates.pop() else { break };
         if step.is_multiple_of(POLL_EVERY) {
             check_interrupt()?;
-            if count.work() + quotient.least_remaining().work() > limit {
+            if count.operations + quotient.least_remaining().operations > limit {
                 return Ok(None);
             }
         }

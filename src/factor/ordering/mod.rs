@@ -28,15 +28,14 @@ const DISSECTION_PER_EDGE: f64 = 15_000.0;
 const EXPECTED_SAVING: f64 = 1.0 / 3.0;
 
 /// Searches for a fill-reducing ordering. Returns `None` as soon as factoring is known to take more
-/// than that many `nanoseconds`, and an error as soon as the factor is known not to fit in memory.
-pub(super) fn search(a: &impl Rows, nanoseconds: f64) -> Result<Option<Vec<u32>>, Error> {
-    /// The dense kernels do 25 operations in a nanosecond. The limit is applied to minimum fill,
-    /// and is tripled because nested dissection may need only a third of that work.
-    const WORK_PER_NANOSECOND: f64 = 25.0 * 3.0;
+/// than that many `flops`, and an error as soon as the factor is known not to fit in memory.
+pub(super) fn search(a: &impl Rows, flops: f64) -> Result<Option<Vec<u32>>, Error> {
+    /// The limit is applied to minimum fill, and nested dissection may need only a third as much.
+    const MARGIN: f64 = 3.0;
     let supervariables = Supervariables::of(a).map_err(too_large)?;
     let graph = supervariables.graph(a).map_err(too_large)?;
     let fits = |entries| MemoryEstimate::of(entries as usize, 8).check();
-    let order = cheaper_order(&graph, WORK_PER_NANOSECOND * nanoseconds, fits)?;
+    let order = cheaper_order(&graph, MARGIN * flops, fits)?;
     order.map(|order| supervariables.expand(&order.vertices).map_err(too_large)).transpose()
 }
 

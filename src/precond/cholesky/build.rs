@@ -23,11 +23,13 @@ pub(super) fn input(ScaledMatrix { entries, equilibration, reordered, .. }: Scal
     Input { entries, equilibration, reordered }
 }
 
-/// `application` is the work of one solve with the factor.
+/// `application` is the work of one solve with the factor. Without `allows_single`, the factor is
+/// in double precision, which needs fewer steps for each right-hand side.
 pub(super) fn factor(
     analysis: &mut Analysis,
     matrix: ScaledMatrix,
     application: f64,
+    _allows_single: bool,
 ) -> Result<Built<'static>, Error> {
     let (anchors, most) = (matrix.anchors(), f64::max(1e-7, 100.0 * matrix.structure.rounding));
     for shift in [0.0].into_iter().chain(SHIFTS).take_while(|&shift| shift <= most) {

@@ -74,7 +74,9 @@ impl Recipe for Cholesky {
     }
 
     fn analyse(&mut self, matrix: ScaledMatrix, budget: f64) -> Result<bool, Error> {
-        let is_complete = self.analysis.complete(input(matrix), budget / WORK_PER_NANOSECOND)?;
+        // The dense kernels do 25 flops in a nanosecond.
+        let flops = 25.0 * budget / WORK_PER_NANOSECOND;
+        let is_complete = self.analysis.complete(input(matrix), flops)?;
         self.guess = (!is_complete).then_some(RETRY * budget);
         Ok(is_complete)
     }
@@ -82,6 +84,6 @@ impl Recipe for Cholesky {
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error> {
         self.analysis.complete(input(matrix), f64::INFINITY)?;
         let [_, application] = counted_work(&self.analysis).unwrap_or_default();
-        build::factor(&mut self.analysis, matrix, application)
+        build::factor(&mut self.analysis, matrix, application, true)
     }
 }
