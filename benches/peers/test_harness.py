@@ -1,16 +1,18 @@
 """The benchmark's bookkeeping, on solvers whose times are given."""
 
+import math
+
 import pytest
 from harness import page
 from harness.build import PROJECT
 from harness.page import with_block
 from harness.process import BenchmarkError
-from harness.race import CUT_OFF, FINISHED, Contender, Run, contest, winner
+from harness.race import CUT_OFF, FINISHED, Contender, Run, contest, race, winner
 from harness.sections import SECTIONS
 from harness.sections.block_solve import without_setup
 from harness.sections.loads import share
 from harness.summary import Measure, with_rows
-from harness.tables import Ratio, speed_cell
+from harness.tables import UNKNOWN, Ratio, speed_cell
 
 
 def taking(name: str, seconds: float) -> Contender:
@@ -36,6 +38,28 @@ def test_both_sides_get_as_many_runs() -> None:
     ours, rival = taking("ours", 0.01), taking("rival", 0.4)
     contest([ours], [rival], [], first_cap=1, limit=60)
     assert len(ours.runs) == len(rival.runs) == 3
+
+
+def test_slow_systems_get_the_runs_that_are_asked_for() -> None:
+    ours, rival = taking("ours", 5), taking("rival", 6)
+    contest([ours], [rival], [], first_cap=10, limit=60, least_repeats=3)
+    assert len(ours.runs) == len(rival.runs) == 3
+
+
+def test_a_loser_runs_again_only_if_it_was_stopped_before_the_best_time() -> None:
+    scouts, others = [taking("slow", 100), taking("fair", 3.9)], [taking("best", 2)]
+    race(scouts, others, first_cap=4, limit=60)
+    contest([], scouts, others, first_cap=4, limit=60)
+    assert [run.cap for run in scouts[0].runs] == [4]
+    race(scouts, [], first_cap=4, limit=60)
+    assert [run.cap for run in scouts[0].runs] == [4, 5.4]
+
+
+@pytest.mark.parametrize(
+    "ratio", [Ratio.exactly(12.5), Ratio.exactly(0.25), Ratio(3, math.inf), Ratio(0, 0.5), UNKNOWN]
+)
+def test_a_ratio_is_read_back_from_its_cell(ratio: Ratio) -> None:
+    assert Ratio.in_cell(speed_cell(ratio)) == ratio
 
 
 def test_a_run_cut_off_gives_a_bound() -> None:

@@ -3,22 +3,22 @@
 import signal
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
-from pathlib import Path
 
-from . import build, machine, page, summary, systems
+from . import build, catalogue, machine, page, summary
 from .machine import Ticks
 from .options import parse
 from .ours import Spgrad
 from .peers import Peers
 from .process import BenchmarkError, note
-from .race import winner
+from .publish import publish, theft
+from .roster import CHOLMOD
 from .sections import SECTIONS
 from .sections.base import Bench, Section
 from .sections.iteration import Iteration, per_iteration
-from .sections.solve import Solve, against_peers
-from .systems import System
+from .sections.solve import Solve, against_peers, best_peer
+from .systems import System, Vector
 from .tables import time_cell
+from .tolerance import attainable
 
 Sections = dict[str, Section]
 
@@ -27,7 +27,7 @@ def prepare(options: Namespace) -> tuple[Bench, Sections]:
     kinds = {name: kind for name, kind in SECTIONS.items() if name in options.sections}
     work = options.work.resolve()
     work.mkdir(parents=True, exist_ok=True)
-    program = Path() if options.peers_only else (options.spgrad or build.spgrad()).resolve()
+    program = (options.spgrad or build.spgrad()).resolve()
     build.install_debian({package for kind in kinds.values() for package in kind.packages})
     drivers = {name: build.driver(name, work) for kind in kinds.values() for name in kind.drivers}
     cores = machine.confine(options.cores)
@@ -37,16 +37,29 @@ def prepare(options: Namespace) -> tuple[Bench, Sections]:
         work=work,
         cores=cores,
         limit=options.limit,
-        large=options.large,
-        field=options.field,
+        shortlist=options.shortlist,
+        repeats=options.repeats,
         factored=options.factored,
         loaded=options.loaded,
         grids=options.grids,
         spread=options.spread,
         rules=options.rules,
-        scaled=systems.find(options.scaled),
+        scaled=catalogue.bigger_copies(options.scaled, work),
     )
     return bench, {name: kind(bench) for name, kind in kinds.items()}
+
+
+def tolerance(bench: Bench, system: System) -> float:
+    """The system's tolerance, which is found once and then remembered."""
+
+    def direct() -> Vector | None:
+        driver = {CHOLMOD.driver: build.driver(CHOLMOD.driver, bench.work)}
+        return Peers(driver, bench.cores, reuse=False).solution(CHOLMOD, system, bench.limit)
+
+    record, spgrad = system.records / "tolerance", Spgrad(bench.program, system)
+    if not record.exists():
+        record.write_text(str(attainable(system, lambda: spgrad.solution(bench.limit), direct)))
+    return float(record.read_text())
 
 
 def time_peers(bench: Bench, sections: Sections, system: System) -> None:
@@ -54,7 +67,7 @@ def time_peers(bench: Bench, sections: Sections, system: System) -> None:
         if isinstance(section, Solve | Iteration) and section.covers(system):
             timing = against_peers if isinstance(section, Solve) else per_iteration
             results = timing(bench, system, [])
-            best, run = winner(results)
+            best, run = best_peer(results)
             times = ", ".join(f"{peer} {time_cell(each)}" for peer, each in results.items())
             print(f"{system.name} {name}: best {best} {time_cell(run)} | {times}", flush=True)
 
@@ -72,43 +85,36 @@ def measure(bench: Bench, sections: Sections, system: System) -> bool:
     return not spgrad.answered_wrongly
 
 
-def paragraphs(parts: Iterable[str]) -> str:
-    return "\n\n".join(filter(None, parts))
-
-
-def theft(ticks: Ticks) -> str:
-    return f"The host stole {ticks.stolen_share:.1%} of the cores' time."
-
-
-def block(name: str, section: Section, picture: str) -> str:
-    versions = ", ".join(filter(None, map(build.version, section.drivers)))
-    origin = (
-        f"Measured by `benches/peers/run FOLDER… --sections {name}` on"
-        f" {machine.describe(section.bench.cores)}{f', against {versions}' if versions else ''}."
-        f" {theft(section.ticks)}"
-    )
-    return paragraphs([picture, section.details(), page.wrapped(f"{section.method()} {origin}")])
-
-
-def publish(sections: Sections, docs: Path) -> None:
-    docs.mkdir(parents=True, exist_ok=True)
-    text = page.read(docs / page.SUMMARY)
-    titles = [kind.title for kind in SECTIONS.values()]
-    for name, section in sections.items():
-        page.write_details(docs, name, section.title, block(name, section, section.draw(docs)))
-        text = summary.with_rows(text, section.title, section.measures(), titles)
-    (docs / page.SUMMARY).write_text(text, encoding="utf-8")
-    note(f"updated {', '.join(sections)} in {docs / page.SUMMARY} and {page.DETAILS}")
+def report(measured: Sections, options: Namespace) -> None:
+    """Prints the figures, and writes those into the docs that would replace no fuller ones."""
+    print(page.paragraphs(f"## {each.title}\n\n{each.details()}" for each in measured.values()))
+    measures = [each for section in measured.values() for each in section.measures()]
+    print(f"\n## Geometric mean, worst case and losses\n\n{summary.plain(measures)}")
+    print(f"\n{theft(sum((each.ticks for each in measured.values()), Ticks()))}")
+    if options.quick or options.shortlist:
+        print("\n† is a remembered time from an earlier run.")
+    if options.quick or options.only:
+        return
+    if set(options.groups) != set(catalogue.GROUPS):
+        if whole := [name for name, each in measured.items() if not each.updates_by_group]:
+            note(f"not updating {', '.join(whole)}: --groups would drop the other groups' rows")
+        measured = {name: each for name, each in measured.items() if each.updates_by_group}
+    if measured:
+        publish(measured, options.docs)
 
 
 def main(options: Namespace) -> int:
-    matrices = systems.find(options.folders)
-    if missing := set(options.only or ()) - set(matrices):
-        raise BenchmarkError(f"--only: the folders hold no {', '.join(missing)}")
+    given = catalogue.find(options.folders)
+    names = catalogue.chosen(given, options.groups, options.only)
+    if not names:
+        raise BenchmarkError(f"no system belongs to {', '.join(options.groups)}; give a folder")
     bench, sections = prepare(options)
     wrong = []
-    for name in options.only or matrices:
-        system = System(name, matrices[name], bench.work)
+    for name in names:
+        system = System(name, given.get(name) or catalogue.generated(name, bench.work), bench.work)
+        if not any(section.covers(system) for section in sections.values()):
+            continue
+        system.rtol = tolerance(bench, system)
         if options.prepare:
             continue
         if options.peers_only:
@@ -121,14 +127,7 @@ def main(options: Namespace) -> int:
     measured = {name: section for name, section in sections.items() if section.rows}
     if not measured:
         raise BenchmarkError("no section covers these matrices; see --help")
-    print(paragraphs(f"## {each.title}\n\n{each.details()}" for each in measured.values()))
-    measures = [each for section in measured.values() for each in section.measures()]
-    print(f"\n## Geometric mean, worst case and losses\n\n{summary.plain(measures)}")
-    print(f"\n{theft(sum((each.ticks for each in measured.values()), Ticks()))}")
-    if options.quick:
-        print("\n† is a cached time from an earlier run.")
-    elif not options.only:
-        publish(measured, options.docs)
+    report(measured, options)
     if wrong:
         note(f"spgrad reported convergence with too large a residual on {', '.join(wrong)}")
     return 1 if wrong else 0

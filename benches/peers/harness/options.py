@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from .build import PROJECT
+from .catalogue import BIGGER_SCALE, GROUPS
 from .sections import SECTIONS
 
 
@@ -17,27 +18,33 @@ def parse() -> argparse.Namespace:
         description="Time spgrad beside its peers, and update the tables in the docs.",
     )
     add = parser.add_argument
-    add("folders", nargs="+", type=Path, help="folders of NAME.mtx[.gz], each with an optional _b")
+    add(
+        "folders",
+        nargs="*",
+        type=Path,
+        help="folders of further systems: NAME.mtx[.gz] or NAME.npz, each with an optional NAME_b;"
+        " one that has the name of a generated system takes its place",
+    )
     add("--sections", type=names, default=list(SECTIONS), help=f"of {','.join(SECTIONS)} (all)")
+    add(
+        "--groups",
+        type=names,
+        default=list(GROUPS),
+        help=f"of {','.join(GROUPS)} (all); `solve` keeps the rows of the other groups, and any"
+        " other section prints only",
+    )
+    add(
+        "--shortlist",
+        action="store_true",
+        help="in `solve`, race only the peers that were near the best in the last full race here",
+    )
+    add("--repeats", type=int, default=1, help="in `solve`, the least runs of the leaders (1)")
     add("--only", type=names, help="just these matrices; prints only")
     add("--quick", action="store_true", help="print only, and reuse the peers' cached times")
     add("--fresh", action="store_true", help="with --quick, time the peers again")
-    add("--peers-only", action="store_true", help="time the peers alone, filling their cache")
-    add("--prepare", action="store_true", help="install, build and convert, but time nothing")
+    add("--peers-only", action="store_true", help="time the peers alone, and remember that")
+    add("--prepare", action="store_true", help="install, generate and convert; time nothing")
     add("--rules", type=names, default="arcsine,abbmin", help="gradient rules (%(default)s)")
-    add(
-        "--large",
-        type=names,
-        default="poisson2d,poisson3d,reservoir3d,mesh2d,beam3d,network",
-        help="the large set (%(default)s)",
-    )
-    add(
-        "--field",
-        type=names,
-        default="anisotropic,eddy,flow,kriging,layers,neighbours,plate,quadratic,ratings,rubber,"
-        "segmentation,slivers,surface,topology",
-        help="the field set (%(default)s)",
-    )
     add(
         "--factored",
         type=names,
@@ -64,10 +71,11 @@ def parse() -> argparse.Namespace:
     )
     add(
         "--scaled",
-        type=Path,
-        action="append",
+        type=names,
+        action="extend",
         default=[],
-        help="a folder of bigger copies of some matrices, for `scale`; may be repeated",
+        help=f"for `scale`: generated systems to generate again with {BIGGER_SCALE} times the"
+        " unknowns, or folders of bigger copies",
     )
     add("--cores", type=int, help="use this many physical cores (all)")
     add("--limit", type=float, default=60, help="seconds allowed for one solve (%(default)s)")
@@ -78,10 +86,16 @@ def parse() -> argparse.Namespace:
     options = parser.parse_intermixed_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
+    if unknown := set(options.groups) - set(GROUPS):
+        parser.error(f"no group {', '.join(unknown)}; choose from {', '.join(GROUPS)}")
     if "loads" in options.sections:
         options.sections.append("loads-factor")
-    if not 0 < options.limit < 1e6 or (options.cores is not None and options.cores < 1):
-        parser.error("--limit and --cores must be positive and finite")
+    if (
+        not 0 < options.limit < 1e6
+        or options.repeats < 1
+        or (options.cores is not None and options.cores < 1)
+    ):
+        parser.error("--limit, --repeats and --cores must be positive and finite")
     if options.spgrad and not options.spgrad.is_file():
         parser.error(f"--spgrad: {options.spgrad} is not a file")
     return options

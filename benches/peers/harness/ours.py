@@ -11,7 +11,7 @@ import numpy as np
 
 from .process import capture, note
 from .race import CUT_OFF, FINISHED, Contender, Run
-from .systems import System, read_vector
+from .systems import RTOL, System, Vector, read_vector
 
 OUT_OF_MEMORY = "out of memory"
 # How the reader and the set-up say that memory is short.
@@ -25,10 +25,17 @@ def choice(run: Run) -> str:
 
 
 class Spgrad:
-    """Every setting of spgrad that the sections ask for on one system."""
+    """Every setting of spgrad that the sections ask for on one system.
 
-    def __init__(self, program: Path, system: System, launcher: Sequence[str] = ()) -> None:
+    It reads the binary form of the matrix, or with `as_text` the Matrix Market form.
+    """
+
+    def __init__(
+        self, program: Path, system: System, launcher: Sequence[str] = (), as_text: bool = False
+    ) -> None:
         self.program, self.system, self.launcher = program, system, launcher
+        self.matrix = system.matrix_market if as_text else system.matrix
+        self.answer = system.folder / "x.npy"
         self.contenders: dict[tuple[object, ...], Contender] = {}
         self.answered_wrongly = False
         # Reading and writing are off the clock, but a process must be left time for them.
@@ -44,10 +51,12 @@ class Spgrad:
         weigh: bool = False,
         precision: str | None = None,
         rhs: Path | None = None,
+        estimate: bool = True,
     ) -> Contender:
         """With `iterations`, only the loop is timed; `weigh` adds `peak_bytes` of any rank.
 
-        `rhs` is a .npy file of columns to take the place of the system's b.
+        `rhs` is a .npy file of columns to take the place of the system's b. Without
+        `estimate`, spgrad does not estimate the error in x.
         """
         flags = {"--method": method, "--precond": precond, "--threads": threads}
         flags["--precision"] = precision
@@ -55,10 +64,18 @@ class Spgrad:
         name = " ".join(filter(None, (method, precond, precision))) or "auto"
         name += f" on {threads}" if threads else ""
         name += f" for {rhs}" if rhs else ""
+        options += [] if estimate else ["--no-error-estimate"]
         return self.contenders.setdefault(
-            (name, iterations, weigh),
+            (name, iterations, weigh, estimate),
             Contender(name, lambda cap: self._solve(options, iterations, weigh, cap, rhs)),
         )
+
+    def solution(self, cap: float) -> Vector | None:
+        """The x of a solve with no flags, whatever its residual; None if it wrote none in time."""
+        self.answer.unlink(missing_ok=True)
+        command = [self.program, "solve", self.matrix, self.system.rhs, "-o", self.answer]
+        result = capture([*map(str, command)], {}, timeout=cap + self.file_seconds)
+        return read_vector(self.answer) if result and result.returncode in (0, 1) else None
 
     def reader(self) -> Contender:
         def launch(cap: float) -> Run:
@@ -76,19 +93,14 @@ class Spgrad:
         rhs: Path | None = None,
     ) -> Run:
         system = self.system
-        answer, peak = (
-            rhs.with_name("x.npy") if rhs else system.folder / "x.mtx",
-            system.folder / "peak",
-        )
+        answer, peak = rhs.with_name("x.npy") if rhs else self.answer, system.folder / "peak"
         answer.unlink(missing_ok=True)
-        command: list[str | Path] = [
-            self.program,
-            "solve",
-            system.matrix,
-            "--rhs",
-            rhs or system.rhs,
-        ]
+        # Reading .npz can take more memory than the solve, whose peak it would then hide.
+        matrix = system.matrix_market if weigh else self.matrix
+        command: list[str | Path] = [self.program, "solve", matrix, "--rhs", rhs or system.rhs]
         command += ["-o", answer, "--json", *options]
+        if system.rtol != RTOL:
+            command += ["--rtol", str(system.rtol)]
         if "--method" in options:
             command += ["--max-iter", str(iterations or 10**9), "--max-time", str(cap)]
         if weigh:
@@ -114,7 +126,7 @@ class Spgrad:
                 int(n) for n in peak.read_text().splitlines() if n.isdigit()
             )
         if report["status"] == "converged":
-            x, b = (np.load(answer), np.load(rhs)) if rhs else (read_vector(answer), None)
+            x, b = np.load(answer), np.load(rhs) if rhs else None
             report["bits"] = crc32(x.tobytes())
             if not system.is_solved_by(x, b):
                 self.answered_wrongly = True

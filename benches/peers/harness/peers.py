@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from pathlib import Path
+from zlib import crc32
 
 import numpy as np
 
-from . import forms
+from . import forms, machine
 from .forms import Form
 from .process import Command, capture, note, require
 from .race import CUT_OFF, FINISHED, Contender, Run
-from .refinement import refined
+from .refinement import corrected, refined
 from .roster import Peer
 from .systems import RTOL, System, Vector
 
@@ -50,7 +51,7 @@ def mpirun(ranks: int, **settings: str) -> list[str]:
 
 
 class Peers:
-    """Starts the drivers on `cores` cores, and keeps their results on disk for `reuse`."""
+    """Starts the drivers on `cores` cores, and remembers their results on disk."""
 
     def __init__(self, commands: Mapping[str, Command], cores: int, reuse: bool) -> None:
         self.commands, self.cores, self.reuse = commands, cores, reuse
@@ -69,6 +70,10 @@ class Peers:
         renumbered = self._renumbered(system) if peer.renumbered else None
         form = renumbered or (forms.grounded if peer.direct else forms.given)(system)
         return Contender(peer.label, lambda cap: self._solve(peer, form, iterations, cap))
+
+    def solution(self, peer: Peer, system: System, cap: float) -> Vector | None:
+        """A direct solver's x after its corrections, even if that misses the tolerance."""
+        return corrected(forms.grounded(system), partial(self._launch, peer, None, cap))[1]
 
     def block_solver(self, peer: Peer, system: System, rhs: Path) -> Contender:
         """A direct solver on all the columns of a .npy file."""
@@ -90,19 +95,24 @@ class Peers:
         self._cache(system, topic).write_text(json.dumps(saved))
 
     def recall(self, system: System, topic: str) -> dict[str, Run] | None:
-        """With `reuse`, what an earlier run has remembered."""
+        """With `reuse`, the results of an earlier run, to stand in place of new ones."""
+        return self.remembered(system, topic) if self.reuse else None
+
+    def remembered(self, system: System, topic: str) -> dict[str, Run] | None:
+        """The results of an earlier run on the same hardware, if there was one."""
         cache = self._cache(system, topic)
-        if not (self.reuse and cache.exists()):
+        if not cache.exists():
             return None
         saved = json.loads(cache.read_text())
         return {name: replace(Run(**fields), cached=True) for name, fields in saved.items()}
 
     def _cache(self, system: System, topic: str) -> Path:
-        return system.folder / f"{topic}-on-{self.cores}-cores.json"
+        setting = f"{machine.describe(self.cores)} to {system.rtol}"
+        return system.records / f"{topic}-{crc32(setting.encode()):08x}.json"
 
     def reader(self, system: System) -> Contender:
         def launch(_cap: float) -> Run:
-            command = [*self.commands["scipy"], "read", system.matrix]
+            command = [*self.commands["scipy"], "read", system.matrix_market]
             report = json.loads(require(command, TUNED_HEAP))
             return Run(FINISHED, report["read_seconds"], report)
 
@@ -128,13 +138,13 @@ class Peers:
         launch = partial(self._launch, peer, iterations, cap)
         if not iterations:
             return refined(form, launch)
-        run, x = launch(form.binary, RTOL)
+        run, x = launch(form.binary, form.system.rtol)
         if not run.finished:
             return run
         if run.report["iterations"] < iterations or not np.isfinite(x).all():
             residual = form.system.residual(form.expanded(x))
             # A loop that ends early must have converged, up to the drift of its recurrence.
-            if not residual < 10 * RTOL:
+            if not residual < 10 * form.system.rtol:
                 return Run(f"residual {residual:.0e}")
         run.report["setup_seconds"] += form.seconds
         return Run(FINISHED, run.report["solve_seconds"], run.report)

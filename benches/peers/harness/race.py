@@ -97,18 +97,29 @@ def race(
 ) -> dict[str, Run]:
     """One run of each, cut off a little behind the best time so far.
 
-    Until there is a best time, only the scouts run, under a cap that doubles each round.
+    Until there is a best time, only the scouts run, under a cap that doubles each round. A scout
+    that this cap stopped too early runs again, but last, when the best time is at its lowest.
     """
+    everyone = [*scouts, *others]
+
+    def best_so_far() -> Run | None:
+        return fastest(run for each in everyone for run in each.runs)
+
     cap = min(max(first_cap, HICCUP_SECONDS), limit)
-    while not (leader := next((s for s in scouts if s.best(cap).finished), None)) and cap < limit:
+    while not (best_so_far() or any(each.best(cap).finished for each in scouts)) and cap < limit:
         cap = min(2 * cap, limit)
-    cap = cap_behind(leader.best(cap).seconds) if leader else limit
     results = {}
-    for contender in (*scouts, *others):
-        run = results[contender.name] = contender.best(cap)
-        if run.finished:
-            cap = min(cap, cap_behind(run.seconds))
-    return results
+    for contender in sorted(everyone, key=lambda each: bool(each.runs)):
+        best = best_so_far()
+        results[contender.name] = contender.best(cap_behind(best.seconds) if best else limit)
+    return {each.name: results[each.name] for each in everyone}
+
+
+def shortlist(results: dict[str, Run]) -> list[str]:
+    """Those that finished within `CUT_OFF_FACTOR` of the best time, the fastest first."""
+    times = {name: run.seconds for name, run in results.items() if run.finished}
+    near = (name for name in times if times[name] <= CUT_OFF_FACTOR * min(times.values()))
+    return sorted(near, key=times.__getitem__)
 
 
 def contest(
@@ -117,11 +128,12 @@ def contest(
     others: Sequence[Contender],
     first_cap: float,
     limit: float,
+    least_repeats: int = 1,
 ) -> dict[str, Run]:
     """A race, then equal repeats of `ours` and the rivals. One far behind stops after two."""
     results = race(scouts, others, first_cap, limit)
     _, best = winner(results)
-    repeats = repeats_for(best.seconds) if best.finished else 1
+    repeats = max(least_repeats, repeats_for(best.seconds)) if best.finished else 1
     near = [rival for rival in (*scouts, *others) if results[rival.name].finished]
     for count in range(1, repeats + 1):
         results |= {each.name: each.best(limit, count) for each in (*ours, *near)}

@@ -4,7 +4,7 @@ import numpy as np
 
 from .forms import Form, Launch
 from .race import FINISHED, Run
-from .systems import RTOL
+from .systems import Vector
 
 # One correction cures the drift of a recurrence; a few may be needed near the rounding floor.
 MOST_CORRECTIONS = 3
@@ -12,12 +12,15 @@ MOST_CORRECTIONS = 3
 BREAKDOWN = 1e-3
 
 
-def refined(form: Form, launch: Launch) -> Run:
-    """Set-up counts once, as the peer would keep it, and the residuals here cost it nothing."""
+def corrected(form: Form, launch: Launch) -> tuple[Run, Vector | None]:
+    """A solve and its corrections, and their x, which may still miss the tolerance.
+
+    Set-up counts once, as the peer would keep it, and the residuals here cost it nothing.
+    """
     system = form.system
-    run, answer = launch(form.binary, RTOL)
+    run, answer = launch(form.binary, system.rtol)
     if not run.finished:
-        return run
+        return run, None
     x, seconds = form.expanded(answer), form.seconds + run.seconds
     for _ in range(MOST_CORRECTIONS):
         if system.is_solved_by(x) or not (residual := system.residual(x)) < BREAKDOWN:
@@ -26,14 +29,19 @@ def refined(form: Form, launch: Launch) -> Run:
         # Some peers take a tiny right-hand side for zero.
         size = np.linalg.norm(r)
         form.write(binary, r / size)
-        correction, answer = launch(binary, RTOL / residual)
+        correction, answer = launch(binary, system.rtol / residual)
         binary.unlink()
         if not correction.finished:
-            return correction
+            return correction, None
         x += size * form.expanded(answer)
         seconds += correction.report["solve_seconds"]
         run.report["iterations"] += correction.report["iterations"]
-    residual = run.report["residual"] = system.residual(x)
-    if not system.is_solved_by(x):
-        return Run(f"residual {residual:.0e}")
-    return Run(FINISHED, seconds, run.report)
+    return Run(FINISHED, seconds, run.report), x
+
+
+def refined(form: Form, launch: Launch) -> Run:
+    """The run of `corrected` if its x passes the stop test, and otherwise the fault."""
+    run, x = corrected(form, launch)
+    if x is None or form.system.is_solved_by(x):
+        return run
+    return Run(f"residual {form.system.residual(x):.0e}")

@@ -15,7 +15,7 @@ class Peer:
     method: str
     # Scouts find the first time to beat. Whatever the matrix, one of them is near the best.
     scout: bool = False
-    # It starts only if one of these, which do much the same work, came near the best.
+    # It starts only if one of these peers, which do much the same work, came near the best time.
     behind: tuple["Peer", ...] = ()
     # It finds an ordering of its own, and needs a singular Laplacian grounded.
     direct: bool = False
@@ -71,8 +71,14 @@ ALL = (
 )
 
 
+def labelled(label: str) -> Peer | None:
+    """The peer whose results go by this label, if it is still on the roster."""
+    both = (replace(peer, renumbered=renumbered) for peer in ALL for renumbered in (False, True))
+    return next((peer for peer in both if peer.label == label), None)
+
+
 def starters(block: int, scattered: bool) -> list[Peer]:
-    """The first heat, in the numbering that should suit each better."""
+    """The peers that always start, each in the numbering that should suit it better."""
     return [
         replace(peer, renumbered=scattered and not peer.direct)
         for peer in ALL
@@ -81,8 +87,10 @@ def starters(block: int, scattered: bool) -> list[Peer]:
 
 
 def followers(near: Sequence[Peer]) -> list[Peer]:
-    """Who else may win, given the starters that came `near` the best: their like, and both of
-    them in the given numbering."""
+    """The further peers to start, given the starters that came `near` the best time.
+
+    They are the variants of those starters, and the starters themselves in the given numbering.
+    """
     entrants = [
         replace(peer, renumbered=renumbered)
         for leader in near

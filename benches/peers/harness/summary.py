@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from . import page
-from .tables import Ratio, mean, table
+from .tables import Ratio, first_table, mean, table
 
 SPEED_UPS = ("speed-up: higher is better", "geometric mean", "worst case", "losses")
 COSTS = ("cost: lower is better", "geometric mean", "worst case")
@@ -19,6 +19,8 @@ class Measure:
     is_cost: bool = False
     # Systems that gave no ratio.
     left_out: Sequence[str] = ()
+    # With no ratios, the row of an earlier run stays in the summary instead of being removed.
+    keeps_old_row: bool = False
 
     def cells(self) -> list[str]:
         def badness(name: str) -> float:
@@ -46,14 +48,15 @@ def with_rows(text: str, title: str, measures: Sequence[Measure], titles: Sequen
     A row's link tells whose it is, so the rows of other sections stay as they are.
     """
     for name, header, is_cost in ("speed-ups", SPEED_UPS, False), ("costs", COSTS, True):
-        lines = page.block(text, name).splitlines()
-        old = [line.removeprefix("| ").removesuffix(" |").split(" | ") for line in lines]
+        old = first_table(page.block(text, name))
         rows = {each: [r for r in old if r[0].endswith(f"({page.link(each)})")] for each in titles}
-        rows[title] = [
-            [f"[{each.name}]({page.link(title)})", *each.cells()]
-            for each in measures
-            if each.ratios and each.is_cost == is_cost
-        ]
+        earlier, rows[title] = rows[title], []
+        for each in (each for each in measures if each.is_cost == is_cost):
+            label = f"[{each.name}]({page.link(title)})"
+            if each.ratios:
+                rows[title].append([label, *each.cells()])
+            elif each.keeps_old_row:
+                rows[title] += [row for row in earlier if row[0] == label]
         body = table(header, [row for each in titles for row in rows[each]])
         text = page.with_block(text, name, name.capitalize(), body)
     return text

@@ -1,8 +1,10 @@
-"""The linear systems: finding them, their binary form, and the residual of an answer."""
+"""The linear systems: their forms on disk, and the residual of an answer."""
 
 import hashlib
-from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
+from zipfile import BadZipFile
+from zlib import crc32
 
 import numpy as np
 import scipy.io
@@ -12,38 +14,21 @@ from numpy.typing import NDArray
 from .process import BenchmarkError
 from .structure import block_size
 
+# The relative tolerance, on every system where rounding allows it.
 RTOL = 1e-8
 # NumPy sums in another order, which moves a residual this small in its third digit.
 ROUNDING_ALLOWANCE = 1.01
-SUFFIXES = (".mtx", ".mtx.gz")
+MATRIX_SUFFIXES = (".npz", ".mtx", ".mtx.gz")
+RHS_SUFFIXES = (".npy", ".mtx", ".mtx.gz")
 
 Vector = NDArray[np.float64]
 
 
-def find(folders: Iterable[Path]) -> dict[str, Path]:
-    """The matrices directly in the folders, by name."""
-    found: dict[str, Path] = {}
-    for folder in folders:
-        files = {
-            path.name.removesuffix(suffix): path
-            for suffix in reversed(SUFFIXES)
-            for path in folder.glob(f"*{suffix}")
-        }
-        if not files:
-            raise BenchmarkError(f"{folder} holds no .mtx or .mtx.gz file")
-        for name in sorted(files, key=str.lower):
-            if name.endswith("_b") and name.removesuffix("_b") in files:
-                continue
-            if name in found:
-                raise BenchmarkError(f"{found[name]} and {files[name]} share a name; rename one")
-            found[name] = files[name]
-    return found
-
-
 def read_vector(path: Path) -> Vector:
-    column = scipy.io.mmread(path)
+    """The first column of a .npy or Matrix Market file."""
+    column = np.load(path) if path.suffix == ".npy" else scipy.io.mmread(path)
     dense = column.toarray() if scipy.sparse.issparse(column) else column
-    return np.array(dense[:, 0], dtype=np.float64)
+    return np.array(dense.reshape(len(dense), -1)[:, 0], dtype=np.float64)
 
 
 def write_binary(path: Path, a: scipy.sparse.csr_array, b: Vector, block: int) -> None:
@@ -58,19 +43,20 @@ def write_binary(path: Path, a: scipy.sparse.csr_array, b: Vector, block: int) -
 
 
 class System:
-    """Ax = b as Matrix Market files for spgrad, and in the form of driver.h for the peers."""
+    """Ax = b, converted once: to .npz and .npy for spgrad, and to the form of driver.h."""
 
-    def __init__(self, name: str, matrix: Path, work: Path) -> None:
-        self.name, self.matrix = name, matrix
-        given = [path for s in SUFFIXES if (path := matrix.with_name(f"{name}_b{s}")).exists()]
-        stamps = [(f.resolve(), f.stat().st_size, f.stat().st_mtime_ns) for f in (matrix, *given)]
+    def __init__(self, name: str, source: Path, work: Path) -> None:
+        self.name, self.source, self.rtol = name, source, RTOL
+        given = [path for s in RHS_SUFFIXES if (path := source.with_name(f"{name}_b{s}")).exists()]
+        stamps = [(f.resolve(), f.stat().st_size, f.stat().st_mtime_ns) for f in (source, *given)]
         self.folder = work / f"{name}-{hashlib.sha256(repr(stamps).encode()).hexdigest()[:12]}"
-        self.binary, self.rhs = self.folder / "given.bin", self.folder / "b.mtx"
-        if not self.binary.exists():
+        self.matrix, self.rhs = self.folder / "a.npz", self.folder / "b.npy"
+        self.binary = self.folder / "given.bin"
+        if not (self.binary.exists() and self.matrix.exists()):
             try:
                 self._convert(given[0] if given else None)
-            except (ValueError, EOFError) as error:
-                raise BenchmarkError(f"cannot use {matrix}: {error}") from error
+            except (ValueError, EOFError, BadZipFile) as error:
+                raise BenchmarkError(f"cannot use {source}: {error}") from error
         with self.binary.open("rb") as file:
             self.n, self.nnz, self.block = map(int, np.fromfile(file, np.int64, 3))
             self.b = np.fromfile(file, np.float64, self.n)
@@ -78,9 +64,14 @@ class System:
             starts = np.fromfile(file, np.int32, self.n + 1)
             columns = np.fromfile(file, np.int32, self.nnz)
         self.a = scipy.sparse.csr_array((values, columns, starts), shape=(self.n, self.n))
+        # What is remembered of a system goes by its content, so it survives a move of the files.
+        checksum = crc32(columns.data, crc32(values.data, crc32(self.b.data)))
+        self.records = work / "records" / f"{name}-{checksum:08x}"
+        self.records.mkdir(parents=True, exist_ok=True)
 
     def _convert(self, rhs: Path | None) -> None:
-        a = scipy.sparse.csr_array(scipy.io.mmread(self.matrix))
+        read = scipy.sparse.load_npz if self.source.suffix == ".npz" else scipy.io.mmread
+        a = scipy.sparse.csr_array(read(self.source))
         a.sum_duplicates()
         n = a.shape[0]
         if a.shape != (n, n) or np.iscomplexobj(a) or a.nnz >= 2**31:
@@ -89,8 +80,21 @@ class System:
         if len(b) != n or not b.any():
             raise ValueError(f"the right-hand side must have {n} rows and not be zero")
         self.folder.mkdir(parents=True, exist_ok=True)
-        scipy.io.mmwrite(self.rhs, b[:, None], symmetry="general")
+        self.binary.unlink(missing_ok=True)
+        np.save(self.rhs, b)
+        scipy.sparse.save_npz(self.matrix, a.astype(np.float64, copy=False), compressed=False)
         write_binary(self.binary, a, b, block_size(a))
+
+    @cached_property
+    def matrix_market(self) -> Path:
+        """A as text, for the sections whose figures depend on the file's format."""
+        if self.source.suffix != ".npz":
+            return self.source
+        path, unfinished = self.folder / "a.mtx", self.folder / "unfinished.mtx"
+        if not path.exists():
+            scipy.io.mmwrite(unfinished, scipy.sparse.tril(self.a), symmetry="symmetric")
+            unfinished.replace(path)
+        return path
 
     @property
     def csr_bytes(self) -> int:
@@ -105,4 +109,4 @@ class System:
 
     def is_solved_by(self, x: Vector, b: Vector | None = None) -> bool:
         """The stop test, which is the same for spgrad and its peers."""
-        return self.residual(x, b) <= ROUNDING_ALLOWANCE * RTOL
+        return self.residual(x, b) <= ROUNDING_ALLOWANCE * self.rtol

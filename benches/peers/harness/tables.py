@@ -1,12 +1,15 @@
 """Times and ratios as Markdown. A loss is always marked."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
 
 from .race import CUT_OFF, Run, winner
 from .roster import Peer
+
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def figure(value: float) -> str:
@@ -34,6 +37,10 @@ def peer_cell(peer: Peer, results: dict[str, Run]) -> str:
     return time_cell(run) + label.removeprefix(peer.name)
 
 
+def power_of_ten(value: float) -> str:
+    return "10" + str(round(math.log10(value))).translate(SUPERSCRIPTS)
+
+
 def stolen_cell(*runs: Run) -> str:
     return ", ".join(f"{run.stolen:.0%}" for run in runs)
 
@@ -56,6 +63,14 @@ class Ratio:
             return UNKNOWN
         value = above.seconds / below.seconds
         return Ratio(value if below.finished else 0, value if above.finished else math.inf)
+
+    @staticmethod
+    def in_cell(cell: str) -> "Ratio":
+        """The ratio that a cell of a table shows."""
+        if not (match := re.search(r"([<>]?) ?([\d.]+)×", cell)):
+            return UNKNOWN
+        bound, value = match[1], float(match[2])
+        return Ratio(0 if bound == "<" else value, math.inf if bound == ">" else value)
 
     def __str__(self) -> str:
         if self.low == self.high:
@@ -82,3 +97,10 @@ def mean(ratios: Sequence[Ratio]) -> Ratio:
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     rule = ["---", *["--:"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
+
+
+def first_table(text: str) -> list[list[str]]:
+    """The cells of the first table in the text, without its header."""
+    found = next((part for part in text.split("\n\n") if part.startswith("|")), "")
+    lines = found.splitlines()[2:]
+    return [line.removeprefix("| ").removesuffix(" |").split(" | ") for line in lines]

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from .. import page
+from ..catalogue import LARGE
 from ..machine import Ticks
 from ..ours import Spgrad
 from ..peers import Peers
@@ -23,8 +25,8 @@ class Bench:
     work: Path
     cores: int
     limit: float
-    large: list[str]
-    field: list[str]
+    shortlist: bool
+    repeats: int
     factored: list[str]
     loaded: list[str]
     grids: list[str]
@@ -39,6 +41,8 @@ class Section(ABC):
     title: ClassVar[str]
     drivers: ClassVar[tuple[str, ...]] = ()
     packages: ClassVar[tuple[str, ...]] = ()
+    # Whether it can rewrite the rows of one group of systems and keep those of the others.
+    updates_by_group: ClassVar[bool] = False
     header: tuple[str, ...]
 
     def __init__(self, bench: Bench) -> None:
@@ -48,7 +52,7 @@ class Section(ABC):
         self.ticks = Ticks()
 
     def covers(self, system: System) -> bool:
-        return system.name in self.bench.large
+        return system.name in LARGE
 
     @abstractmethod
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
@@ -65,6 +69,10 @@ class Section(ABC):
     def details(self) -> str:
         return table(("matrix", *self.header), self.rows)
 
-    def draw(self, folder: Path) -> str:
-        """Writes the section's plot, if it has one, and returns the Markdown that shows it."""
+    def flags(self) -> str:
+        """The options of the run that bear on its figures, each after a space."""
         return ""
+
+    def document(self, docs: Path, origin: str) -> str:
+        """Its part of the page of details. `origin` says where and how it was run."""
+        return page.paragraphs([self.details(), page.wrapped(f"{self.method()} {origin}")])

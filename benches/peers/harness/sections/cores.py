@@ -34,8 +34,9 @@ class Cores(Section):
     def method(self) -> str:
         return (
             "**The speed-ups are a model: a bound that leaves out memory bandwidth.** One thread"
-            " runs a solve with no flags, with the loops cut as for that many, and times each task."
-            " A loop is given its longest task or an even share, whichever is longer, and 2 µs."
-            f" The two columns before them are for {CORES[0]} cores: the time outside parallel"
-            " loops, and what the loops take beyond an even share. Each time is the least of three."
+            " runs a solve with no flags, splits each parallel loop into tasks as it would for that"
+            " many cores, and times each task. The model charges a loop its longest task or an even"
+            " share of its work, whichever is longer, plus 2 µs. The columns on loops are for"
+            f" {CORES[0]} cores: the time outside parallel loops, and what the loops take beyond an"
+            " even share. Each time is the least of three."
         )

@@ -32,9 +32,9 @@ class Gradient(Section):
         return system.name in self.bench.grids
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
-        limit = self.bench.limit
+        limit, methods = self.bench.limit, ("cg", *self.bench.rules)
         (cg, *rules), (mixed_cg, *mixed_rules) = (
-            [spgrad.solver(name, "jacobi", precision=how) for name in ("cg", *self.bench.rules)]
+            [spgrad.solver(name, "jacobi", precision=how, estimate=False) for name in methods]
             for how in (None, "mixed")
         )
         others = [*rules, mixed_cg, *mixed_rules]
@@ -53,6 +53,7 @@ class Gradient(Section):
 
     def method(self) -> str:
         return (
-            f"Set-up and solve to 10⁻⁸ with `--precond jacobi`, the best of {REPEATS} runs in"
-            " turns; iterations in brackets."
+            "Set-up and solve to 10⁻⁸ with `--precond jacobi`, and with `--no-error-estimate`"
+            " because the iterations are what is compared. Each time is the best of"
+            f" {REPEATS} runs in turns, with its iterations in brackets."
         )

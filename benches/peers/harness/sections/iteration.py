@@ -50,7 +50,7 @@ class Iteration(Section):
     )
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
-        jacobi_cg = spgrad.solver("cg", "jacobi", iterations=ITERATIONS)
+        jacobi_cg = spgrad.solver("cg", "jacobi", iterations=ITERATIONS, estimate=False)
         results = per_iteration(self.bench, system, [jacobi_cg])
         ours = results.pop(jacobi_cg.name)
         _, fastest = winner(results)
@@ -79,6 +79,7 @@ class Iteration(Section):
     def method(self) -> str:
         return (
             f"The mean over {ITERATIONS} iterations, without set-up, in the best of {REPEATS} runs."
+            " spgrad runs with `--no-error-estimate`."
             ' "With set-up" adds to those iterations all that comes before them: checking, scaling,'
             " reordering and converting the matrix. Where a numbering is scattered the peers also"
             f" run on a renumbered matrix ({RENUMBERED}), and that counts in their set-up."

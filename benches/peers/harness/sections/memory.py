@@ -1,5 +1,6 @@
 """Peak memory as a multiple of the matrix's size in CSR."""
 
+from ..catalogue import GENERATED
 from ..ours import Spgrad
 from ..summary import Measure
 from ..systems import System
@@ -16,7 +17,7 @@ class Memory(Section):
     header = ("CSR", "Jacobi", "AMG", "no flags")
 
     def covers(self, system: System) -> bool:
-        return system.name in (*self.bench.large, *self.bench.field)
+        return system.name in GENERATED
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
         cells: list[object] = [f"{figure(system.csr_bytes / 1e6)} MB"]
@@ -43,7 +44,7 @@ class Memory(Section):
 
     def method(self) -> str:
         return (
-            f"The peak resident size of a process that reads, sets up, makes {ITERATIONS} CG"
-            " iterations and writes x, over 12 bytes an entry and 8 a row. With no flags it"
-            " solves in full, and a system that goes to Cholesky is left out."
+            "The peak resident size of a process that reads a Matrix Market file, sets up, makes"
+            f" {ITERATIONS} CG iterations and writes x, over 12 bytes an entry and 8 a row. With no"
+            " flags it solves in full, and a system that goes to Cholesky is left out."
         )

@@ -41,7 +41,11 @@ class Ranks(Section):
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
         bench, name = self.bench, system.name
-        on = {n: Spgrad(program(bench), system, launcher(bench, n)) for n in {*COUNTS, bench.cores}}
+        # Each rank reads only its own piece of a Matrix Market file.
+        on = {
+            n: Spgrad(program(bench), system, launcher(bench, n), as_text=True)
+            for n in {*COUNTS, bench.cores}
+        }
         runs = [on[n].solver("cg", "amg", threads=1).best(bench.limit) for n in COUNTS]
         iterations = ", ".join(str(run.report.get("iterations", run.outcome)) for run in runs)
 
@@ -77,9 +81,9 @@ class Ranks(Section):
         return (
             "Every rank has one thread, and all share this machine. The times and the memory are"
             " for a rank on each core, and spgrad gets no flags. Its time includes partitioning."
-            " A peer's is that of its better setting and numbering: hypre's two, and GAMG with its"
-            " defaults or a threshold of 0.02. The memory is the highest peak of a rank over that"
-            " of a single one, with MPI's own."
+            " A peer's time is that of its better setting and numbering. hypre has the two settings"
+            " of `solve`, and GAMG its defaults or a threshold of 0.02. The memory is the highest"
+            " peak of any rank over the peak of a run on one rank, and both include what MPI takes."
         )
 
 
@@ -100,8 +104,8 @@ class Messages(Section):
         monitor = {"enable": "2", "enable_output": "3", "filename": str(stem)}
         settings = {f"pml_monitoring_{key}": value for key, value in monitor.items()}
         launch = launcher(self.bench, COUNTED_RANKS, pml="ob1,monitoring", **settings)
-        solve = [program(self.bench), "solve", system.matrix, "--json", "--threads", "1", *flags]
-        iterations = json.loads(require([*launch, *map(str, solve)]))["iterations"]
+        solve = [program(self.bench), "solve", system.matrix_market, "--json", "--threads", "1"]
+        iterations = json.loads(require([*launch, *map(str, solve), *flags]))["iterations"]
         if not profile.exists():
             raise BenchmarkError("counting messages needs Open MPI's monitoring component")
         lines = list(map(str.split, profile.read_text().splitlines()))
@@ -124,6 +128,7 @@ class Messages(Section):
 
     def method(self) -> str:
         return (
-            f"What an inner one of {COUNTED_RANKS} ranks sends in an iteration, by Open MPI's own"
-            " count: the difference between solves to two tolerances, over that in their steps."
+            f"What a middle rank of {COUNTED_RANKS} sends in one iteration, by Open MPI's own"
+            " count. To leave out the set-up, the counts of solves to two tolerances are"
+            " subtracted, and divided by the difference in their iterations."
         )

@@ -16,10 +16,11 @@ class Read(Section):
     header = ("file", "spgrad", "SciPy", "speed-up")
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
-        readers = [spgrad.reader(), self.bench.peers.reader(system)]
+        from_text = Spgrad(spgrad.program, system, as_text=True)
+        readers = [from_text.reader(), self.bench.peers.reader(system)]
         ours, scipy = in_turns(readers, self.bench.limit, REPEATS).values()
         ratio = self.ratios["read"][system.name] = Ratio.of(scipy, ours)
-        size = f"{figure(system.matrix.stat().st_size / 1e6)} MB"
+        size = f"{figure(system.matrix_market.stat().st_size / 1e6)} MB"
         return [size, time_cell(ours), time_cell(scipy), speed_cell(ratio)]
 
     def measures(self) -> list[Measure]:

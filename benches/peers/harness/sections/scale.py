@@ -61,10 +61,13 @@ class Scale(Section):
             for cost in COSTS
         ]
 
+    def flags(self) -> str:
+        return f" --scaled {','.join(self.bench.scaled)}"
+
     def method(self) -> str:
         return (
-            "One run each with no flags, for the systems that have a bigger copy in a folder given"
-            " by `--scaled`; the ratios are the bigger system's over the smaller's. An arrow shows"
+            "One run each with no flags, on the systems for which `--scaled` gives a bigger"
+            " copy; the ratios are the bigger system's over the smaller's. An arrow shows"
             " a choice that changes with the size. A factor grows faster than its matrix, so a"
-            " system that goes to Cholesky at either size is summed up apart."
+            " system that goes to Cholesky at either size has its own rows in the summary."
         )

@@ -1,5 +1,6 @@
 """What threads gain, and what they lose when the cores are contended."""
 
+from ..catalogue import GENERATED, LARGE
 from ..ours import Spgrad
 from ..race import Contender, in_turns
 from ..summary import Measure
@@ -23,11 +24,11 @@ class Threads(Section):
 
     def measure(self, system: System, spgrad: Spgrad) -> list[object]:
         name, single, default = system.name, spgrad.solver(threads=1), spgrad.solver()
-        large = name in self.bench.large
+        large = name in LARGE
         double = default if self.bench.cores == 2 else spgrad.solver(threads=2)
         settings = [single, default, double] if large else [single, default]
         afresh = {each.name: each.afresh() for each in settings}
-        repeats = LARGE_REPEATS if large or name in self.bench.field else SHORT_REPEATS
+        repeats = LARGE_REPEATS if name in GENERATED else SHORT_REPEATS
         results = in_turns(list(afresh.values()), self.bench.limit, repeats)
         one, usual = results[single.name], results[default.name]
         gain = self.ratios["default"][name] = Ratio.of(one, usual)
@@ -83,8 +84,9 @@ class Contention(Section):
         return (
             f"The slow-down of set-up and solve; the best of {CONTENDED_REPEATS} runs in turns. The"
             " busy machine has a spinning process for each core, so a fair share of it means a"
-            " slow-down of 2. They start from spgrad's own shell. Linux may share the cores out by"
-            " terminal (`sched_autogroup`), and one for each would leave spgrad less than half."
+            " slow-down of 2. The spinning processes start in spgrad's own session, because Linux"
+            " may share out the cores by session (`sched_autogroup`), and a session for each would"
+            " leave spgrad less than half."
         )
 
 
