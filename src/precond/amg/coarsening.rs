@@ -9,7 +9,9 @@
 use std::array::from_fn;
 use std::fmt;
 
+use super::abort::{Abort, check_interrupt};
 use super::aggregate::{Aggregates, NONE};
+use super::level::{Level, Traits, with_ghosts};
 use super::prolongator::{self, Tentative};
 use super::transfer::Transfer;
 use super::{across_ranks, aggregate, galerkin};
@@ -19,8 +21,6 @@ use crate::kernel::parallel;
 use crate::operator::communicator::Communicator;
 use crate::operator::ranks::Halo;
 use crate::sparse::nodal::{Block, Nodal};
-use crate::system::near_null_space::Modes;
-use crate::system::structure::Structure;
 
 /// The factor on the coarse correction of unsmoothed aggregation. A piecewise constant has more
 /// energy than the smooth error that it approximates, so the correction is too small (Braess,
@@ -40,42 +40,6 @@ const MAX_UNKNOWN_RATIO: f64 = 0.8;
 /// Working on this many rows takes a rank about as long as a level's messages do, so smaller levels
 /// are gathered on fewer ranks. A level that is small enough to solve exactly is then on one rank.
 const MIN_ROWS_PER_RANK: usize = 2000;
-
-/// A level during set-up: its matrix, with a unit diagonal and B unknowns per node, and its K
-/// modes.
-pub(super) struct Level<'a, const B: usize, const K: usize> {
-    pub a: Nodal<'a, B>,
-    pub nodes: Halo,
-    /// The values of the modes at this rank's own nodes and then at its ghosts.
-    pub modes: Vec<[f64; K]>,
-    /// Whether this is the finest level of a scalar diffusion problem.
-    fine_diffusion: bool,
-    /// Whether smoothing the interpolation would cause too much fill-in on the next level.
-    smoothing_fills_in: bool,
-    /// Whether there are more modes than unknowns per node on the finest level, as when the modes
-    /// include the rotations of a solid.
-    pub has_rotations: bool,
-}
-
-impl<'a, const B: usize, const K: usize> Level<'a, B, K> {
-    pub(super) fn finest(
-        (a, nodes): (Nodal<'a, B>, Halo),
-        structure: &Structure,
-        modes: Modes,
-    ) -> Self {
-        let (modes, fine_diffusion) = (modes.into_rows(), K == 1 && structure.signs.diffusive);
-        let modes = with_ghosts::<B, K>(modes, &nodes);
-        Self { a, nodes, modes, fine_diffusion, smoothing_fills_in: false, has_rotations: K > B }
-    }
-}
-
-/// Appends the modes' values at the ghost nodes, B rows for each node.
-fn with_ghosts<const B: usize, const K: usize>(own: Vec<[f64; K]>, nodes: &Halo) -> Vec<[f64; K]> {
-    let (ghosts, mut all) = (nodes.fetch(|i| own.as_chunks::<B>().0[i]), own);
-    all.reserve_exact(B * ghosts.len());
-    all.extend(ghosts.into_flattened());
-    all
-}
 
 #[derive(Clone, Copy)]
 pub(super) enum Prolongation {
@@ -109,15 +73,31 @@ pub(super) struct Aggregation {
 }
 
 impl Aggregation {
+    pub(super) fn aggregate<const B: usize, const K: usize>(
+        &self,
+        Level { a, nodes, modes, traits }: &Level<B, K>,
+    ) -> Result<Aggregates, OutOfMemory> {
+        aggregate::find((a, nodes), modes, self.strength, traits.has_rotations)
+    }
+
+    /// Whether a smoothed prolongator is tried on such a level.
+    pub(super) fn smooths(&self, traits: Traits) -> bool {
+        match self.prolongation {
+            Prolongation::Auto => !traits.fine_diffusion && !traits.smoothing_fills_in,
+            Prolongation::Smoothed => !traits.smoothing_fills_in,
+            Prolongation::Unsmoothed => false,
+        }
+    }
+
     /// Builds the next coarser level and the transfer operators to it. `radius` computes the
     /// spectral radius of the given level's matrix.
     pub(super) fn coarsen<const B: usize, const K: usize>(
         &self,
-        Level { a, nodes, modes, fine_diffusion, smoothing_fills_in, has_rotations }: Level<B, K>,
+        Level { a, nodes, modes, traits }: Level<B, K>,
+        aggregates: Aggregates,
         radius: impl FnOnce(&Nodal<B>, &[[f64; K]]) -> f64,
-    ) -> Result<Result<(Transfer, Level<'static, K, K>), StalledCoarsening>, OutOfMemory> {
+    ) -> Result<Result<(Transfer, Level<'static, K, K>), StalledCoarsening>, Abort> {
         let (ranks, own) = (nodes.layout.ranks(), a.height());
-        let aggregates = aggregate::find((&a, &nodes), &modes, self.strength, has_rotations)?;
         let count = aggregates.layout.total();
         if count == 0 || (count * K) as f64 > MAX_UNKNOWN_RATIO * (B * nodes.layout.total()) as f64
         {
@@ -130,12 +110,9 @@ impl Aggregation {
                 .check(),
         )?;
         let (tentative, mut coarse_modes) = Tentative::<B, K>::new((labels, own), &near, &modes);
-        let smooths = match self.prolongation {
-            Prolongation::Auto => !fine_diffusion && !smoothing_fills_in,
-            Prolongation::Smoothed => !smoothing_fills_in,
-            Prolongation::Unsmoothed => false,
-        };
+        let smooths = self.smooths(traits);
         let galerkin_with = |mut p: CsrArrays<'static, Block<B, K>>| {
+            check_interrupt(ranks)?;
             let (ghost_rows, wide) = across_ranks::ghost_rows(&mut p, &nodes, &near);
             ranks.agree_on_memory(
                 (MemoryEstimate::of(p.nnz(), 8 * B * K + 4) + MemoryEstimate::of(wide.len(), 16))
@@ -145,7 +122,7 @@ impl Aggregation {
             p.append(&ghost_rows);
             let contribution = galerkin::product(&r, &a, &p, ranks)?;
             p.truncate(own);
-            Ok(contribution.map(|contribution| ([p, r], wide, contribution)))
+            Ok::<_, Abort>(contribution.map(|contribution| ([p, r], wide, contribution)))
         };
         let smoothed =
             match smooths {
@@ -164,12 +141,14 @@ impl Aggregation {
         let Some((p_and_r, wide, contribution)) = product else {
             return Ok(Err(StalledCoarsening::FillsIn));
         };
+        check_interrupt(ranks)?;
         let edges = ranks.total(a.nnz());
         drop(a);
         let (coarse, nodes) = across_ranks::sum_contributions(contribution, &wide)?;
         let lacks_geometry =
             is_unsmoothed && ranks.total(coarse.nnz()) as f64 > MAX_ENTRY_RATIO * edges as f64;
-        let smoothing_fills_in = smoothing_fills_in || lacks_geometry || smooths && is_unsmoothed;
+        let smoothing_fills_in =
+            traits.smoothing_fills_in || lacks_geometry || smooths && is_unsmoothed;
         let over_correction = match (is_unsmoothed, lacks_geometry) {
             (false, _) => 1.0,
             (true, false) => UNSMOOTHED_OVER_CORRECTION,
@@ -180,7 +159,10 @@ impl Aggregation {
             let block = coarse.get(i, i).unwrap_or([[0.0; K]; K]);
             from_fn(|k| if block[k][k] > NULL_ENERGY { block[k][k].sqrt().recip() } else { 0.0 })
         });
-        if fine_diffusion && lacks_geometry && !has_slow_aggregates(scale.as_flattened(), ranks) {
+        if traits.fine_diffusion
+            && lacks_geometry
+            && !has_slow_aggregates(scale.as_flattened(), ranks)
+        {
             return Ok(Err(StalledCoarsening::FillsIn));
         }
         coarse_modes.truncate(K * coarse.height());
@@ -194,11 +176,8 @@ impl Aggregation {
         let a = coarse.map_values(|i, j, block| {
             from_fn(|r| from_fn(|c| block[r][c] * (scale[i][r] * scale[j][c])))
         });
-        let fine_diffusion = false;
-        Ok(Ok((
-            transfer,
-            Level { a, nodes, modes, fine_diffusion, smoothing_fills_in, has_rotations },
-        )))
+        let traits = Traits { fine_diffusion: false, smoothing_fills_in, ..traits };
+        Ok(Ok((transfer, Level { a, nodes, modes, traits })))
     }
 }
 

@@ -2,21 +2,20 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use super::across_ranks::{self, finest, finest_scalars};
+use super::abort::{Abort, check_interrupt};
+use super::across_ranks;
+use super::aggregate::Aggregates;
 use super::chebyshev::Chebyshev;
-use super::coarsening::{Aggregation, Level, StalledCoarsening};
+use super::coarsening::{Aggregation, StalledCoarsening};
 use super::coarsest::Dense;
 use super::cycle::{Cycle, CycleLevel};
 use super::gauss_seidel;
+use super::level::Level;
 use super::radius::spectral_radius;
-use super::slow_modes;
 use super::smoother::Smoother;
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
-use crate::operator::ranks::Halo;
 use crate::sparse::Stored;
 use crate::sparse::nodal::Nodal;
-use crate::system::near_null_space::Modes;
-use crate::system::scaled_matrix::ScaledMatrix;
 
 pub(super) struct Options {
     pub coarsening: Aggregation,
@@ -29,77 +28,26 @@ pub(super) struct Options {
 }
 
 /// A cycle, with the reason if coarsening stalled before a level was small enough to solve exactly.
-type Hierarchy = (Cycle, Option<StalledCoarsening>);
+pub(super) type Hierarchy = (Cycle, Option<StalledCoarsening>);
 /// The next coarser level, or else the end of the hierarchy and whether coarsening stalled there.
 type NextLevel<const K: usize> = ControlFlow<Option<StalledCoarsening>, Level<'static, K, K>>;
 
 impl Options {
-    /// Builds the hierarchy. If `extra_modes` is positive, a first hierarchy finds that many
-    /// near-null-space vectors, which are added to the known ones.
-    pub(super) fn build(
-        &self,
-        matrix: ScaledMatrix,
-        extra_modes: usize,
-    ) -> Result<Hierarchy, OutOfMemory> {
-        match matrix.structure.block {
-            2 => self.with_nodes(matrix, finest::<2>(matrix)?, extra_modes),
-            3 => self.with_nodes(matrix, finest::<3>(matrix)?, extra_modes),
-            4 => self.with_nodes(matrix, finest::<4>(matrix)?, extra_modes),
-            6 => self.with_nodes(matrix, finest::<6>(matrix)?, extra_modes),
-            _ => self.with_nodes(matrix, finest_scalars(matrix)?, extra_modes),
-        }
-    }
-
-    fn with_nodes<const B: usize>(
-        &self,
-        matrix: ScaledMatrix,
-        (a, nodes): (Nodal<B>, Halo),
-        extra_modes: usize,
-    ) -> Result<Hierarchy, OutOfMemory> {
-        let mut modes = matrix.modes();
-        if extra_modes > 0 {
-            let (mut cycle, _) =
-                self.with_modes(matrix, (a.view(), nodes.reordered(|i| i)), modes.clone())?;
-            modes = modes.joined(&slow_modes::find(&mut cycle, matrix, extra_modes)?);
-        }
-        self.with_modes(matrix, (a, nodes), modes)
-    }
-
-    /// The set-up is compiled separately for each number of modes. To limit the size of the code,
-    /// the modes are padded with zero vectors to a count of B, 3 or 6.
-    fn with_modes<const B: usize>(
-        &self,
-        matrix: ScaledMatrix,
-        a: (Nodal<B>, Halo),
-        modes: Modes,
-    ) -> Result<Hierarchy, OutOfMemory> {
-        let (structure, stored) = (matrix.structure, matrix.stored);
-        let hierarchy = if modes.count() <= B {
-            self.build_levels(Level::<B, B>::finest(a, structure, modes), stored)
-        } else if const { B < 3 } && modes.count() <= 3 {
-            self.build_levels(Level::<B, 3>::finest(a, structure, modes), stored)
-        } else {
-            self.build_levels(Level::<B, 6>::finest(a, structure, modes), stored)
-        };
-        // One rank builds the coarsest levels alone, so the others must learn if it ran out of
-        // memory.
-        matrix.ranks().agree_on_memory(hierarchy)
-    }
-
     /// Builds all levels. `stored` is the finest matrix in a tuned format, if that exists already.
-    fn build_levels<const B: usize, const K: usize>(
+    pub(super) fn build_levels<const B: usize, const K: usize>(
         &self,
         finest: Level<B, K>,
+        aggregates: Aggregates,
         stored: Option<&dyn Stored<f64>>,
-    ) -> Result<Hierarchy, OutOfMemory> {
+    ) -> Result<Hierarchy, Abort> {
         let layout = finest.nodes.layout.clone();
-        let (level, mut next) = self.build_level(finest, stored)?;
+        let (level, mut next) = self.build_level(finest, Some(aggregates), stored)?;
         let mut levels = vec![level];
         loop {
             match next {
                 Continue(coarser) => {
                     let level;
-                    (level, next) = self.build_level(coarser, None)?;
+                    (level, next) = self.build_level(coarser, None, None)?;
                     levels.push(level);
                 }
                 Break(stalled) => {
@@ -114,10 +62,12 @@ impl Options {
     fn build_level<const B: usize, const K: usize>(
         &self,
         level: Level<B, K>,
+        aggregates: Option<Aggregates>,
         stored: Option<&dyn Stored<f64>>,
-    ) -> Result<(CycleLevel, NextLevel<K>), OutOfMemory> {
+    ) -> Result<(CycleLevel, NextLevel<K>), Abort> {
         let (rows, layout) = (B * level.a.height(), level.nodes.layout.clone());
         let ranks = layout.ranks();
+        check_interrupt(ranks)?;
         // Three vectors in single precision, first for the spectral radius and then for the cycle.
         ranks.agree_on_memory(MemoryEstimate::of(rows, 12).check())?;
         let (smoother, radius) = self.smoother(&level, stored)?;
@@ -125,14 +75,15 @@ impl Options {
             MemoryEstimate::of(rows, 8 * rows).check()?;
             return Ok((
                 CycleLevel::new(smoother)
-                    .with_dense_solver(Dense::new(&level.a, level.has_rotations)),
+                    .with_dense_solver(Dense::new(&level.a, level.traits.has_rotations)),
                 Break(None),
             ));
         }
         let radius = |a: &Nodal<B>, modes: &[[f64; K]]| {
             radius.unwrap_or_else(|| spectral_radius(a, modes, smoother.matrix(), ranks))
         };
-        Ok(match self.coarsening.coarsen(level, radius)? {
+        let aggregates = aggregates.map_or_else(|| self.coarsening.aggregate(&level), Ok)?;
+        Ok(match self.coarsening.coarsen(level, aggregates, radius)? {
             Ok((transfer, coarser)) => {
                 (CycleLevel::new(smoother).with_transfer(transfer), Continue(coarser))
             }

@@ -3,15 +3,19 @@
 //!
 //! Set-up is in double precision, and the cycle in single.
 
+mod abort;
 mod across_ranks;
 mod aggregate;
+mod analysis;
 mod chebyshev;
 mod coarsening;
 mod coarsest;
+mod counts;
 mod cycle;
 mod galerkin;
 mod gauss_seidel;
 mod hierarchy;
+mod level;
 mod prolongator;
 mod radius;
 mod slow_modes;
@@ -24,7 +28,9 @@ use crate::kernel::memory_check::MemoryEstimate;
 use crate::parameter::{Kind, Parameter, Settings, parameter};
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
+use analysis::Analysis;
 use coarsening::{Aggregation, Prolongation};
+pub(crate) use counts::Counts;
 use hierarchy::Options;
 
 pub(super) const ENTRY: Entry =
@@ -57,7 +63,11 @@ const GAIN_WITHOUT_MODES: f64 = 3.0;
 /// large that AMG is then chosen only as a last resort.
 const ASSUMED_JACOBI_STEPS: f64 = 1e6;
 
-pub(super) struct Amg(Options);
+pub(super) struct Amg {
+    options: Options,
+    /// What [`Recipe::analyse`] has left for the next build.
+    analysis: Option<Analysis>,
+}
 
 impl Amg {
     pub(super) fn new(settings: &Settings) -> Self {
@@ -67,23 +77,37 @@ impl Amg {
             Some("plain") => Prolongation::Unsmoothed,
             _ => Prolongation::Auto,
         };
-        Self(Options {
+        let options = Options {
             coarsening: Aggregation { strength: settings.number("strength"), prolongation },
             smoother_degree: settings.number("degree").map(|degree| degree as usize),
             coarse_visits: if settings.text("cycle") == Some("w") { 2 } else { 1 },
             coarsest: count("coarsest"),
-        })
+        };
+        Self { options, analysis: None }
+    }
+
+    /// What the first aggregation has counted, from an analysis until the next build.
+    #[allow(dead_code)]
+    pub(super) fn counts(&self) -> Option<Counts> {
+        self.analysis.as_ref().map(|analysis| analysis.counts)
     }
 
     /// Builds the preconditioner. If `extra_modes` is positive, a first hierarchy finds that many
     /// near-null-space vectors, which are added to the known ones.
     pub(super) fn build_with(
-        &self,
+        &mut self,
         matrix: ScaledMatrix,
         extra_modes: usize,
     ) -> Result<Built<'static>, Error> {
-        let (cycle, stalled) =
-            self.0.build(matrix, extra_modes).map_err(Error::out_of_memory_for("amg"))?;
+        let (options, analysis) = (&self.options, self.analysis.take());
+        let analysed = |modes| Analysis::new(options, matrix, modes);
+        let analysis = analysis.map_or_else(|| analysed(matrix.modes()), Ok)?;
+        let (mut cycle, mut stalled) = analysis.finish(options, matrix)?;
+        if extra_modes > 0 {
+            let found = slow_modes::find(&mut cycle, matrix, extra_modes)?;
+            drop(cycle);
+            (cycle, stalled) = analysed(matrix.modes().joined(&found))?.finish(options, matrix)?;
+        }
         let (levels, application) = (cycle.levels(), cycle.work());
         Ok(Built {
             note: stalled
@@ -114,8 +138,23 @@ impl Recipe for Amg {
         Some(Forecast { work, steps: cycles, application, risk })
     }
 
+    /// Aggregates the finest level. The next build must be for the same values and numbering.
+    fn analyse(&mut self, matrix: ScaledMatrix, _budget: f64) -> Result<bool, Error> {
+        self.analysis = None;
+        let ranks = matrix.ranks();
+        if ranks.total(matrix.structure.rows) > 0 {
+            let fits = ranks.agree_on_memory(self.memory(matrix).check());
+            fits.map_err(Error::out_of_memory_for("amg"))?;
+            self.analysis = Some(Analysis::new(&self.options, matrix, matrix.modes())?);
+        }
+        Ok(true)
+    }
+
     /// The finest level's matrix and its modes, which may be copied once. Each level checks the rest.
     fn memory(&self, matrix: ScaledMatrix) -> MemoryEstimate {
+        if self.analysis.is_some() {
+            return MemoryEstimate::default();
+        }
         let &Structure { rows, block, .. } = matrix.structure;
         let copy = if block == 1 { scaled_copy(matrix) } else { MemoryEstimate::default() };
         copy + MemoryEstimate::of(rows, 2 * 8 * matrix.near_null_space.count(block))

@@ -4,9 +4,10 @@
 //! CG on Ax = 0, preconditioned by the cycle, takes a random x towards zero. What is left of x
 //! after a few steps is such an error.
 
+use super::abort::{Abort, check_interrupt};
 use super::cycle::Cycle;
 use crate::kernel::memory::Buffer;
-use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
+use crate::kernel::memory_check::MemoryEstimate;
 use crate::kernel::partition::Partition;
 use crate::kernel::vector::{combine, dot};
 use crate::operator::communicator::Communicator;
@@ -20,7 +21,7 @@ pub(super) fn find(
     cycle: &mut Cycle,
     matrix: ScaledMatrix,
     count: usize,
-) -> Result<Vec<Vec<f32>>, OutOfMemory> {
+) -> Result<Vec<Vec<f32>>, Abort> {
     let (n, ranks) = (matrix.structure.rows, matrix.ranks());
     ranks.agree_on_memory(MemoryEstimate::of(n, 4 * (4 + count) + 8 * 6).check())?;
     let mut random = ranks.random();
@@ -33,7 +34,7 @@ pub(super) fn find(
             |scale: f64| if scale > 0.0 { (random.f64() - 0.5) * least / scale } else { 0.0 };
         scales().map(entry).map(|entry| entry as f32).collect()
     };
-    Ok((0..count).map(|_| relaxed(cycle, start(), ranks)).collect())
+    (0..count).map(|_| check_interrupt(ranks).map(|()| relaxed(cycle, start(), ranks))).collect()
 }
 
 fn relaxed(cycle: &mut Cycle, mut x: Vec<f32>, ranks: &dyn Communicator) -> Vec<f32> {

@@ -1,0 +1,82 @@
+//! The first part of the set-up: the finest level and its aggregates.
+//!
+//! The set-up is compiled separately for each number B of unknowns per node and K of modes. The
+//! functions here choose those, and hide them behind [`Analysis`].
+
+use super::abort::{Abort, check_interrupt};
+use super::across_ranks::{finest, finest_scalars};
+use super::aggregate::Aggregates;
+use super::counts::Counts;
+use super::hierarchy::{Hierarchy, Options};
+use super::level::{Detached, Level};
+use crate::error::Error;
+use crate::operator::ranks::Halo;
+use crate::sparse::nodal::Nodal;
+use crate::system::near_null_space::Modes;
+use crate::system::scaled_matrix::ScaledMatrix;
+
+type Finish = Box<dyn FnOnce(&Options, ScaledMatrix) -> Result<Hierarchy, Abort> + Send>;
+
+/// It depends on the values of the matrix, so it serves for one hierarchy only.
+pub(super) struct Analysis {
+    pub counts: Counts,
+    finish: Finish,
+}
+
+impl Analysis {
+    pub(super) fn new(
+        options: &Options,
+        matrix: ScaledMatrix,
+        modes: Modes,
+    ) -> Result<Self, Abort> {
+        check_interrupt(matrix.ranks())?;
+        match matrix.structure.block {
+            2 => Self::with_nodes(options, matrix, finest::<2>(matrix)?, modes),
+            3 => Self::with_nodes(options, matrix, finest::<3>(matrix)?, modes),
+            4 => Self::with_nodes(options, matrix, finest::<4>(matrix)?, modes),
+            6 => Self::with_nodes(options, matrix, finest::<6>(matrix)?, modes),
+            _ => Self::with_nodes(options, matrix, finest_scalars(matrix)?, modes),
+        }
+    }
+
+    /// To limit the size of the code, the modes are padded with zero vectors to a count of B, 3 or 6.
+    fn with_nodes<const B: usize>(
+        options: &Options,
+        ScaledMatrix { structure, .. }: ScaledMatrix,
+        a: (Nodal<B>, Halo),
+        modes: Modes,
+    ) -> Result<Self, Abort> {
+        if modes.count() <= B {
+            Self::of_level(options, Level::<B, B>::finest(a, structure, modes))
+        } else if const { B < 3 } && modes.count() <= 3 {
+            Self::of_level(options, Level::<B, 3>::finest(a, structure, modes))
+        } else {
+            Self::of_level(options, Level::<B, 6>::finest(a, structure, modes))
+        }
+    }
+
+    fn of_level<const B: usize, const K: usize>(
+        options: &Options,
+        level: Level<B, K>,
+    ) -> Result<Self, Abort> {
+        let aggregates: Aggregates = options.coarsening.aggregate(&level)?;
+        let is_smoothed = options.coarsening.smooths(level.traits);
+        let counts =
+            Counts::of::<B, K>(&level.a, &aggregates, is_smoothed, level.nodes.layout.ranks());
+        let level = Detached::new(level);
+        let finish: Finish = Box::new(move |options, matrix| {
+            options.build_levels(level.attach(matrix), aggregates, matrix.stored)
+        });
+        Ok(Self { counts, finish })
+    }
+
+    /// Builds the hierarchy of the `matrix` that was analysed.
+    pub(super) fn finish(
+        self,
+        options: &Options,
+        matrix: ScaledMatrix,
+    ) -> Result<Hierarchy, Error> {
+        // One rank builds the coarsest levels alone, so the others must learn if it had to stop.
+        matrix.ranks().agree((self.finish)(options, matrix).map_err(Error::from))
+    }
+}
