@@ -15,6 +15,7 @@ use faer::{Accum, MatMut, Par};
 
 use super::cancellation::Cancellation;
 use super::pivots::Pivots;
+use super::scalar::Scalar;
 use super::trapezoid::{STRIP, Strip, Trapezoid};
 use crate::kernel::memory_check::{MemoryEstimate, address_space_is_limited};
 use crate::kernel::pack::{Pack, one_pack_at_a_time};
@@ -58,10 +59,10 @@ pub(crate) fn packing_buffers(threads: usize) -> MemoryEstimate {
 ///
 /// The frontal matrix is the panel plus the children's updates, which `add_children` adds to a
 /// strip. Returns `None` if a pivot is refused, or if the factorisation is cancelled.
-pub(super) fn eliminate<'a>(
-    panel: &mut [Strip<'a>],
-    update: &mut [Strip<'a>],
-    add_children: impl Fn(&mut Strip) + Sync,
+pub(super) fn eliminate<'a, T: Scalar>(
+    panel: &mut [Strip<'a, T>],
+    update: &mut [Strip<'a, T>],
+    add_children: impl Fn(&mut Strip<T>) + Sync,
     pivots: &Pivots,
     cancel: &Cancellation,
 ) -> Option<()> {
@@ -87,12 +88,12 @@ pub(super) fn eliminate<'a>(
     })
 }
 
-fn for_each(
-    strips: &mut [Strip],
+fn for_each<T: Scalar>(
+    strips: &mut [Strip<T>],
     cancel: &Cancellation,
-    work: impl Fn(&mut Strip) + Sync,
+    work: impl Fn(&mut Strip<T>) + Sync,
 ) -> Option<()> {
-    let work = |strip: &mut Strip| cancel.poll().map(|()| work(strip));
+    let work = |strip: &mut Strip<T>| cancel.poll().map(|()| work(strip));
     match strips {
         [] => Some(()),
         [only] => work(only),
@@ -102,15 +103,15 @@ fn for_each(
 
 /// Subtracts from a `strip` its columns of LLᵀ, where L is the factored strip `done`. With
 /// `Accum::Replace`, the strip's old values count as zero.
-fn subtract(done: &Strip, strip: &mut Strip, accumulate: Accum) {
+fn subtract<T: Scalar>(done: &Strip<T>, strip: &mut Strip<T>, accumulate: Accum) {
     let l = done.rows_from(strip.columns.start);
     let across = l.get(..strip.columns.len(), ..).transpose();
-    matmul(strip.matrix(), accumulate, l, across, -1.0, Par::Seq);
+    matmul(strip.matrix(), accumulate, l, across, T::of(-1.0), Par::Seq);
 }
 
 /// Overwrites the lower triangle of a square, no wider than a strip, with its Cholesky factor.
 /// `None` if a pivot is not positive.
-pub(crate) fn factor_square(square: MatMut<f64>) -> Option<()> {
+pub(crate) fn factor_square<T: Scalar>(square: MatMut<T>) -> Option<()> {
     let mut scratch = [MaybeUninit::uninit(); 16 * STRIP];
     let (regularization, params) = Default::default();
     let stack = MemStack::new(&mut scratch);
@@ -121,31 +122,33 @@ pub(crate) fn factor_square(square: MatMut<f64>) -> Option<()> {
 ///
 /// faer's own regularisation leaves the old pivot on the diagonal of L. So a square in which faer
 /// meets such a pivot is factored again, a column at a time.
-fn factor_with_pivots(mut square: MatMut<f64>, pivots: &Pivots) -> Option<()> {
+fn factor_with_pivots<T: Scalar>(mut square: MatMut<T>, pivots: &Pivots) -> Option<()> {
     let (original, width) = (pivots.replaces().then(|| square.to_owned()), square.ncols());
     let is_factored = factor_square(square.rb_mut()).is_some();
-    if is_factored && (0..width).all(|k| !pivots.is_tiny(square[(k, k)].powi(2))) {
+    if is_factored && (0..width).all(|k| !pivots.is_tiny(square[(k, k)].widen().powi(2))) {
         return Some(());
     }
     square.copy_from(original?);
     for c in 0..width {
         let (done, later) = square.rb_mut().get_mut(c.., ..).split_at_col_mut(c);
         let (done, mut column) = (done.rb(), later.col_mut(0));
-        matmul(column.rb_mut(), Accum::Add, done, done.row(0).transpose(), -1.0, Par::Seq);
-        column[0] = pivots.accept(column[0])?;
-        let inverse = column[0].sqrt().recip();
-        column.iter_mut().for_each(|entry| *entry *= inverse);
+        matmul(column.rb_mut(), Accum::Add, done, done.row(0).transpose(), T::of(-1.0), Par::Seq);
+        column[0] = T::of(pivots.accept(column[0].widen())?);
+        let inverse = T::of(column[0].widen().sqrt().recip());
+        column.iter_mut().for_each(|entry| *entry = (*entry * inverse).flushed());
     }
     Some(())
 }
 
 /// Factors the square at the top of a strip, and solves for the rows below it.
-fn factor(strip: MatMut<f64>, pivots: &Pivots) -> Option<()> {
+fn factor<T: Scalar>(strip: MatMut<T>, pivots: &Pivots) -> Option<()> {
     let width = strip.ncols();
     let (mut square, below) = strip.split_at_row_mut(width);
     factor_with_pivots(square.rb_mut(), pivots)?;
-    let solve = |rows: MatMut<f64>| {
-        solve_lower_triangular_in_place(square.rb(), rows.transpose_mut(), Par::Seq)
+    flush(square.rb_mut());
+    let solve = |mut rows: MatMut<T>| {
+        solve_lower_triangular_in_place(square.rb(), rows.rb_mut().transpose_mut(), Par::Seq);
+        flush(rows);
     };
     if below.nrows() * width < PIECE * STRIP {
         solve(below);
@@ -163,6 +166,16 @@ fn factor(strip: MatMut<f64>, pivots: &Pivots) -> Option<()> {
     Some(())
 }
 
+fn flush<T: Scalar>(matrix: MatMut<T>) {
+    if T::NEGLIGIBLE > 0.0 {
+        for column in matrix.col_iter_mut().filter_map(|column| column.try_as_col_major_mut()) {
+            vectorized!(
+                column.as_slice_mut().iter_mut().for_each(|entry| *entry = entry.flushed())
+            );
+        }
+    }
+}
+
 /// Cuts a matrix into pieces of `len` rows, and gives each with the index of its first row.
 pub(crate) fn row_pieces(
     matrix: MatMut<f64>,
@@ -177,19 +190,23 @@ pub(crate) fn row_pieces(
 }
 
 /// [`eliminate`] for a small front, whose panel is one strip. It works a column at a time.
-fn eliminate_small(panel: &mut Strip, update: &mut [Strip], pivots: &Pivots) -> Option<()> {
+fn eliminate_small<T: Scalar>(
+    panel: &mut Strip<T>,
+    update: &mut [Strip<T>],
+    pivots: &Pivots,
+) -> Option<()> {
     let height = panel.height;
     vectorized!({
         for c in 0..panel.columns.len() {
             let (done, later) = panel.values.split_at_mut(c * height);
             subtract_from_column(done, height, &mut later[..height], c);
             let column = &mut later[c..height];
-            column[0] = pivots.accept(column[0])?;
-            let inverse = column[0].sqrt().recip();
-            column.iter_mut().for_each(|entry| *entry *= inverse);
+            column[0] = T::of(pivots.accept(column[0].widen())?);
+            let inverse = T::of(column[0].widen().sqrt().recip());
+            column.iter_mut().for_each(|entry| *entry = (*entry * inverse).flushed());
         }
         for strip in update {
-            strip.values.fill(0.0);
+            strip.values.fill(T::ZERO);
             for (c, column) in strip.values.chunks_exact_mut(strip.height).enumerate() {
                 subtract_from_column(panel.values, height, column, c);
             }
@@ -204,12 +221,12 @@ fn eliminate_small(panel: &mut Strip, update: &mut [Strip], pivots: &Pivots) -> 
 /// Some unused entries above the diagonal are overwritten too, so that the rows fill whole SIMD
 /// packs.
 #[inline(always)]
-fn subtract_from_column(l: &[f64], height: usize, target: &mut [f64], diagonal: usize) {
+fn subtract_from_column<T: Scalar>(l: &[T], height: usize, target: &mut [T], diagonal: usize) {
     #[inline(always)]
-    fn by_packs<const N: usize>(
-        l: &[f64],
+    fn by_packs<T: Scalar, const N: usize>(
+        l: &[T],
         height: usize,
-        target: &mut [f64],
+        target: &mut [T],
         diagonal: usize,
         end: &mut usize,
     ) {
@@ -217,7 +234,7 @@ fn subtract_from_column(l: &[f64], height: usize, target: &mut [f64], diagonal: 
         // No pack starts more than seven rows above the diagonal.
         while *end >= N && *end > diagonal + N.saturating_sub(8) {
             *end -= N;
-            let mut sum = Pack::<f64, N>::from_fn(|lane| target[*end + lane]);
+            let mut sum = Pack::<T, N>::from_fn(|lane| target[*end + lane]);
             let mut rest = l;
             while let Some(column) = rest.split_off(..height) {
                 one_pack_at_a_time();
@@ -229,8 +246,8 @@ fn subtract_from_column(l: &[f64], height: usize, target: &mut [f64], diagonal: 
         }
     }
     let mut end = target.len();
-    by_packs::<32>(l, height, target, diagonal, &mut end);
-    by_packs::<8>(l, height, target, diagonal, &mut end);
-    by_packs::<4>(l, height, target, diagonal, &mut end);
-    by_packs::<1>(l, height, target, diagonal, &mut end);
+    by_packs::<T, 32>(l, height, target, diagonal, &mut end);
+    by_packs::<T, 8>(l, height, target, diagonal, &mut end);
+    by_packs::<T, 4>(l, height, target, diagonal, &mut end);
+    by_packs::<T, 1>(l, height, target, diagonal, &mut end);
 }

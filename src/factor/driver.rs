@@ -6,15 +6,18 @@ use super::cancellation::too_large;
 use super::counts::Counts;
 use super::envelope::{Envelope, EnvelopeFactor};
 use super::level_sets::System;
-use super::numeric::{Numeric, Workspace};
+use super::numeric::Numeric;
+use super::ordering::Ordering;
 use super::pivots::Pivots;
+use super::simplicial::{Simplicial, SimplicialFactor};
 use super::symbolic::Symbolic;
+use super::workspace::Workspace;
 use super::{inversion, ordering};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
 use crate::kernel::pack::Pack;
-use crate::sparse::{Matrix, block_size, locality};
+use crate::sparse::{Matrix, Permutation};
 use crate::system::equilibration::{Equilibration, ScaledRows};
 
 /// A symmetric matrix A, and the change of variables that gives the matrix Â to be factored.
@@ -33,32 +36,26 @@ impl<'a> Input<'a> {
         Self { entries, equilibration: const { &Equilibration::IDENTITY }, reordered: None }
     }
 
-    fn rows(self) -> ScaledRows<'a> {
+    pub(crate) fn rows(self) -> ScaledRows<'a> {
         self.equilibration.rows(self.entries, self.reordered)
     }
 
     /// A fill-reducing ordering of the user's rows, or `None` if factoring would take more than
-    /// that many `flops`.
-    ///
-    /// The search is faster where neighbours are numbered close together. So a badly numbered
-    /// matrix is searched in a renumbered copy, unless the caller has made one already.
-    fn fill_reducing_order(self, flops: f64) -> Result<Option<Vec<u32>>, Error> {
-        let search = |a: Input| {
-            let mut order = ordering::search(&a.rows(), flops)?;
-            let original = |row: &mut u32| *row = a.equilibration.original(*row as usize) as u32;
-            order.iter_mut().flatten().for_each(original);
-            Ok(order)
-        };
-        let entries = self.entries;
-        if self.reordered.is_some() || !locality::is_poor(entries) {
-            return search(self);
+    /// that many `flops`. A renumbered copy is searched if there is one, because that is faster.
+    fn fill_reducing_order(self, flops: f64) -> Result<Option<Ordering>, Error> {
+        let mut ordering = ordering::search(self.reordered.unwrap_or(self.entries), flops)?;
+        for row in ordering.iter_mut().flat_map(|ordering| &mut ordering.rows) {
+            *row = self.equilibration.original(*row as usize) as u32;
         }
-        // The breadth-first search, its queue, and the permutation that it gives.
-        MemoryEstimate::of(entries.height(), 16).check().map_err(too_large)?;
-        let order = locality::improved(entries, block_size(entries));
-        let equilibration = &Equilibration { order, ..Equilibration::IDENTITY };
-        let reordered = equilibration.reordered(entries).map_err(too_large)?;
-        search(Input { entries, equilibration, reordered: reordered.as_ref() })
+        Ok(ordering)
+    }
+
+    /// An `order` of the user's rows as one of Â's rows. `None` if they are numbered alike.
+    fn renumbered(self, order: &Permutation) -> Result<Option<Permutation>, Error> {
+        let Some(renumbering) = &self.equilibration.order else { return Ok(None) };
+        MemoryEstimate::of(self.entries.height(), 8).check().map_err(too_large)?;
+        let rows = order.old_of_new.iter().map(|&i| renumbering.new_of_old[i as usize]);
+        Ok(Some(Permutation::new(rows.collect())))
     }
 }
 
@@ -74,6 +71,8 @@ pub(crate) enum Analysis {
     NeedsOrdering,
     /// Complete: a narrow band or an arrow, to be factored row by row.
     Envelope(Arc<Envelope>),
+    /// Complete: a factor with short columns, to be factored row by row.
+    Simplicial(Arc<Simplicial>),
     /// Complete: a tree of supernodes, to be factored by the multifrontal method.
     Multifrontal(Arc<Symbolic>),
 }
@@ -86,7 +85,8 @@ impl Analysis {
             *self = match Envelope::of(a.entries)? {
                 Some(envelope) if envelope.is_narrow() => Self::Envelope(envelope.into()),
                 Some(envelope) if envelope.hardly_fills(a.entries) => {
-                    Self::Multifrontal(Symbolic::new(a.entries, envelope.order())?.into())
+                    let (rows, flops) = (envelope.order(), envelope.counts().flops);
+                    Self::in_order(a, Ordering { rows, halves: Vec::new(), flops })?
                 }
                 _ => Self::NeedsOrdering,
             };
@@ -100,17 +100,30 @@ impl Analysis {
         self.try_given_order(a)?;
         if matches!(self, Self::NeedsOrdering) {
             let Some(order) = a.fill_reducing_order(flops)? else { return Ok(false) };
-            *self = Self::Multifrontal(Symbolic::new(a.entries, order)?.into());
+            *self = Self::in_order(a, order)?;
         }
         Ok(true)
     }
 
+    /// The complete analysis for an order: simplicial if the factor is light, else multifrontal.
+    fn in_order(a: Input, Ordering { rows, halves, flops }: Ordering) -> Result<Self, Error> {
+        /// Scalar code does this many flops in the time that fronts take to set up for one row.
+        const LIGHT_PER_ROW: f64 = 150.0;
+        let most = LIGHT_PER_ROW * rows.len() as f64;
+        if flops <= most
+            && let Some(pattern) = Simplicial::new(a.entries, &rows, most)?
+        {
+            return Ok(Self::Simplicial(pattern.into()));
+        }
+        Ok(Self::Multifrontal(Symbolic::new(a.entries, rows, &halves)?.into()))
+    }
+
     /// The size of the factor, once the analysis is complete.
-    #[allow(dead_code)]
     pub(crate) fn counts(&self) -> Option<Counts> {
         match self {
             Self::NotStarted | Self::NeedsOrdering => None,
             Self::Envelope(envelope) => Some(envelope.counts()),
+            Self::Simplicial(pattern) => Some(pattern.counts()),
             Self::Multifrontal(symbolic) => Some(symbolic.counts()),
         }
     }
@@ -120,29 +133,54 @@ impl Analysis {
         /// Below this diagonal entry, a pivot that is more than rounding can be subnormal.
         const TINY: f64 = f64::MIN_POSITIVE / f64::EPSILON;
         self.complete(a, f64::INFINITY)?;
-        let (rows, renumbering) = (&a.rows(), a.equilibration.order.as_ref());
+        let rows = &a.rows();
+        // Only the multifrontal factor can hold a subnormal pivot.
+        let is_refuted = || (0..a.entries.height()).all(|i| pivots.diagonal(i) >= TINY);
         let symbolic = match self {
             Self::NotStarted | Self::NeedsOrdering => return Ok(None),
             Self::Multifrontal(symbolic) => Arc::clone(symbolic),
+            Self::Simplicial(pattern) => {
+                let factor =
+                    SimplicialFactor::new(rows, pattern, a.renumbered(&pattern.order)?, pivots)?;
+                if factor.is_some() || is_refuted() {
+                    return Ok(factor.map(Factor::Simplicial));
+                }
+                Symbolic::new(a.entries, pattern.order.old_of_new.clone(), &[])?.into()
+            }
             Self::Envelope(envelope) => {
-                // Only the multifrontal factor can follow a renumbering or hold a subnormal pivot.
-                if renumbering.is_none() {
+                // An envelope cannot follow a renumbering.
+                if a.equilibration.order.is_none() {
                     let factor = EnvelopeFactor::new(rows, envelope, pivots)?;
-                    if factor.is_some() || (0..envelope.rows()).all(|i| pivots.diagonal(i) >= TINY)
-                    {
+                    if factor.is_some() || is_refuted() {
                         return Ok(factor.map(Factor::Envelope));
                     }
                 }
-                Symbolic::new(a.entries, envelope.order())?.into()
+                Symbolic::new(a.entries, envelope.order(), &[])?.into()
             }
         };
-        Ok(Numeric::new(rows, symbolic, renumbering, pivots)?.map(Factor::Multifrontal))
+        let order = a.renumbered(&symbolic.order)?;
+        Ok(Numeric::new(rows, symbolic, order, pivots)?.map(Factor::Multifrontal))
+    }
+
+    /// Factors Â in single precision, for which its diagonal must be about 1. `None` if the `pivots`
+    /// refuse one, or unless the analysis is complete and multifrontal.
+    pub(crate) fn factor_in_single(
+        &self,
+        a: Input,
+        pivots: &Pivots,
+    ) -> Result<Option<SingleFactor>, Error> {
+        let Self::Multifrontal(symbolic) = self else { return Ok(None) };
+        Numeric::new(&a.rows(), Arc::clone(symbolic), a.renumbered(&symbolic.order)?, pivots)
     }
 }
+
+/// A factor whose entries were computed in single precision, and so only approximate L.
+pub(crate) type SingleFactor = Numeric<f32>;
 
 /// The factorisation PÂPᵀ = LLᵀ. A solve does not change it, so threads can share one.
 pub(crate) enum Factor {
     Envelope(EnvelopeFactor),
+    Simplicial(SimplicialFactor),
     Multifrontal(Numeric),
 }
 
@@ -151,6 +189,7 @@ impl Factor {
     pub(crate) fn workspace(&self) -> Result<Workspace, OutOfMemory> {
         match self {
             Self::Envelope(_) => Ok(Workspace::default()),
+            Self::Simplicial(factor) => Workspace::new(factor.order().old_of_new.len()),
             Self::Multifrontal(factor) => factor.workspace(),
         }
     }
@@ -166,6 +205,9 @@ impl Factor {
     ) {
         match self {
             Self::Envelope(factor) => factor.solve(system, b, x),
+            Self::Simplicial(factor) => {
+                workspace.solve(factor.order(), system, b, x, |y, _| factor.solve(system, y))
+            }
             Self::Multifrontal(factor) => factor.solve(system, b, x, workspace),
         }
     }
@@ -174,6 +216,7 @@ impl Factor {
     pub(super) fn permutation(&self) -> Vec<u32> {
         match self {
             Self::Envelope(factor) => factor.envelope.order(),
+            Self::Simplicial(factor) => factor.order().old_of_new.clone(),
             Self::Multifrontal(factor) => factor.order().old_of_new.clone(),
         }
     }
@@ -181,6 +224,7 @@ impl Factor {
     pub(super) fn logdet(&self) -> f64 {
         match self {
             Self::Envelope(factor) => factor.logdet(),
+            Self::Simplicial(factor) => factor.logdet(),
             Self::Multifrontal(factor) => factor.logdet(),
         }
     }
@@ -189,20 +233,23 @@ impl Factor {
     pub(super) fn l(&self) -> Result<Matrix, OutOfMemory> {
         match self {
             Self::Envelope(factor) => factor.l(),
+            Self::Simplicial(factor) => factor.l(),
             Self::Multifrontal(factor) => factor.l(),
         }
     }
 
     /// The diagonal of Â⁻¹.
     pub(super) fn inverse_diagonal(&self) -> Result<Vec<f64>, Error> {
-        match self {
-            Self::Envelope(factor) => {
-                factor.inverse_diagonal().map_err(Error::out_of_memory_for("the inversion"))
+        let out_of_memory = Error::out_of_memory_for("the inversion");
+        let (permuted, order) = match self {
+            Self::Envelope(factor) => return factor.inverse_diagonal().map_err(out_of_memory),
+            Self::Simplicial(factor) => {
+                (factor.inverse_diagonal().map_err(out_of_memory)?, factor.order())
             }
             Self::Multifrontal(factor) => {
-                let permuted = inversion::diagonal(&factor.symbolic, &factor.values)?;
-                Ok(factor.order().new_of_old.iter().map(|&k| permuted[k as usize]).collect())
+                (inversion::diagonal(&factor.symbolic, &factor.values)?, factor.order())
             }
-        }
+        };
+        Ok(order.new_of_old.iter().map(|&k| permuted[k as usize]).collect())
     }
 }

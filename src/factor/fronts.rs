@@ -11,8 +11,9 @@ use std::sync::{Mutex, PoisonError, RwLock};
 use super::cancellation::{Cancellation, too_large};
 use super::dense;
 use super::pivots::Pivots;
-use super::subtrees::{Subtree, divide};
-use super::symbolic::{Supernode, Symbolic};
+use super::scalar::Scalar;
+use super::subtrees::{Subtree, divide_for_factoring};
+use super::symbolic::Symbolic;
 use super::trapezoid::{Strip, Trapezoid};
 use crate::error::Error;
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
@@ -28,18 +29,18 @@ const POLL_EVERY: f64 = 1e6;
 
 /// The panels of L for `a` in this `order`, with the diagonal of these `pivots`. `None` if they
 /// refuse a pivot.
-pub(super) fn factorize(
+pub(super) fn factorize<T: Scalar>(
     a: &impl Rows,
     symbolic: &Symbolic,
     order: &Permutation,
     pivots: &Pivots,
-) -> Result<Option<Vec<f64>>, Error> {
+) -> Result<Option<Vec<T>>, Error> {
     let threads = if symbolic.work < SHARED_FROM { 1 } else { team::threads() };
     let cancel = Cancellation::default();
-    let values = if threads > 1 && memory(symbolic, threads).check().is_ok() {
+    let values = if threads > 1 && memory::<T>(symbolic, threads).check().is_ok() {
         factorize_on(threads, a, symbolic, order, pivots, &cancel)
     } else {
-        memory(symbolic, 1).check().map_err(too_large)?;
+        memory::<T>(symbolic, 1).check().map_err(too_large)?;
         team::alone(|| factorize_on(1, a, symbolic, order, pivots, &cancel))
     };
     cancel.into_result(values)
@@ -47,27 +48,27 @@ pub(super) fn factorize(
 
 /// The memory for the factor, for the updates that wait for their parents, and for each thread's
 /// own arrays.
-fn memory(symbolic: &Symbolic, threads: usize) -> MemoryEstimate {
+fn memory<T>(symbolic: &Symbolic, threads: usize) -> MemoryEstimate {
     // The pool of used arrays holds about as much again as the updates. On three-dimensional
     // meshes, subtrees that run in parallel add half as much for each doubling of the threads
     // beyond two.
     let halves = 4 + (threads / 2).max(1).ilog2() as usize;
-    let updates = MemoryEstimate::of(symbolic.peak_of_updates() / 2, 8 * halves);
+    let updates = MemoryEstimate::of(symbolic.peak_of_updates() / 2, size_of::<T>() * halves);
     let places = MemoryEstimate::of(symbolic.order.old_of_new.len(), 4 * threads);
     let uses_faer = symbolic.nodes.iter().any(|node| !dense::is_small(node.panel()));
     let packing =
         if uses_faer { dense::packing_buffers(threads) } else { MemoryEstimate::default() };
-    MemoryEstimate::of(symbolic.entries, 8) + updates + places + packing
+    MemoryEstimate::of(symbolic.entries, size_of::<T>()) + updates + places + packing
 }
 
-fn factorize_on(
+fn factorize_on<T: Scalar>(
     threads: usize,
     a: &impl Rows,
     symbolic: &Symbolic,
     order: &Permutation,
     pivots: &Pivots,
     cancel: &Cancellation,
-) -> Option<Vec<f64>> {
+) -> Option<Vec<T>> {
     let mut values = memory::zeroed(symbolic.entries);
     let new_worker = || Worker {
         a,
@@ -82,7 +83,7 @@ fn factorize_on(
     if threads == 1 {
         return new_worker().eliminate(0..symbolic.nodes.len(), &mut values).map(|()| values);
     }
-    let subtrees = divide(symbolic, Supernode::work, symbolic.work / (4 * threads) as f64);
+    let subtrees = divide_for_factoring(symbolic, threads);
     let lengths = subtrees.iter().map(|subtree| {
         symbolic.nodes[subtree.nodes.clone()].iter().map(|node| node.values().len()).sum()
     });
@@ -112,7 +113,12 @@ fn factorize_on(
         Some(worker)
     });
 
-    let mut worker = workers.into_iter().collect::<Option<Vec<_>>>()?.swap_remove(0);
+    let mut workers = workers.into_iter().collect::<Option<Vec<_>>>()?;
+    let mut worker = workers.pop()?;
+    workers
+        .into_iter()
+        .flat_map(|other| other.pool.0)
+        .for_each(|array| worker.pool.put_back(array));
     for Job { subtree, panels, mut updates } in jobs {
         match subtree.independent {
             true => worker.updates.append(&mut updates),
@@ -122,43 +128,43 @@ fn factorize_on(
     Some(values)
 }
 
-struct Job<'a> {
+struct Job<'a, T> {
     subtree: Subtree,
-    panels: &'a mut [f64],
+    panels: &'a mut [T],
     /// The updates that the roots of an independent subtree leave for their parents.
-    updates: Vec<Update>,
+    updates: Vec<Update<T>>,
 }
 
 /// A supernode's update matrix, the Schur complement that is added to its parent's front.
-struct Update {
+struct Update<T> {
     node: usize,
-    values: Vec<f64>,
+    values: Vec<T>,
 }
 
 /// Arrays of earlier updates, shortest first. They are used again because fresh memory costs page
 /// faults.
 #[derive(Default)]
-struct ArrayPool(Vec<Vec<f64>>);
+struct ArrayPool<T>(Vec<Vec<T>>);
 
-impl ArrayPool {
+impl<T: Scalar> ArrayPool<T> {
     /// Every front searches the pool, and its arrays stay allocated, so it holds only a few.
     const KEPT: usize = 12;
 
     /// An array of at least `len` values, with arbitrary contents.
-    fn take(&mut self, len: usize) -> Result<Vec<f64>, OutOfMemory> {
-        let fits = |array: &Vec<f64>| (len..=4 * len + 4096).contains(&array.len());
+    fn take(&mut self, len: usize) -> Result<Vec<T>, OutOfMemory> {
+        let fits = |array: &Vec<T>| (len..=4 * len + 4096).contains(&array.len());
         if let Some(fitting) = self.0.iter().position(fits) {
             return Ok(self.0.remove(fitting));
         }
         let ample = len + len / 8;
-        if MemoryEstimate::of(ample, 8).check().is_err() {
+        if MemoryEstimate::of(ample, size_of::<T>()).check().is_err() {
             self.0.clear();
-            MemoryEstimate::of(ample, 8).check()?;
+            MemoryEstimate::of(ample, size_of::<T>()).check()?;
         }
         Ok(memory::zeroed(ample))
     }
 
-    fn put_back(&mut self, array: Vec<f64>) {
+    fn put_back(&mut self, array: Vec<T>) {
         if self.0.len() == Self::KEPT {
             self.0.remove(Self::KEPT / 2);
         }
@@ -166,7 +172,7 @@ impl ArrayPool {
     }
 }
 
-struct Worker<'a, A> {
+struct Worker<'a, A, T> {
     a: &'a A,
     symbolic: &'a Symbolic,
     order: &'a Permutation,
@@ -176,12 +182,12 @@ struct Worker<'a, A> {
     place_of: Vec<u32>,
     /// The stack of updates that no parent has assembled yet. Those of the next front's children
     /// are on top.
-    updates: Vec<Update>,
-    pool: ArrayPool,
+    updates: Vec<Update<T>>,
+    pool: ArrayPool<T>,
 }
 
-impl<A: Rows> Worker<'_, A> {
-    fn eliminate(&mut self, nodes: Range<usize>, mut panels: &mut [f64]) -> Option<()> {
+impl<A: Rows, T: Scalar> Worker<'_, A, T> {
+    fn eliminate(&mut self, nodes: Range<usize>, mut panels: &mut [T]) -> Option<()> {
         let (below, mut places) = (&self.symbolic.below, Vec::new());
         let mut unpolled = 0.0;
         for s in nodes {
@@ -201,7 +207,7 @@ impl<A: Rows> Worker<'_, A> {
                 places.extend(below.columns(child.node).iter().map(|&i| self.place_of[i as usize]));
             }
             self.symbolic.rows(s).for_each(|i| self.place_of[i] = 0);
-            let add_children = |strip: &mut Strip| {
+            let add_children = |strip: &mut Strip<T>| {
                 let mut places = &places[..];
                 for child in children {
                     let own;
@@ -227,7 +233,7 @@ impl<A: Rows> Worker<'_, A> {
     }
 
     /// Numbers the rows of a front, and writes its entries of A into its panel.
-    fn assemble_entries(&mut self, s: usize, panel: &mut [f64]) {
+    fn assemble_entries(&mut self, s: usize, panel: &mut [T]) {
         let (order, node, place_of) = (self.order, &self.symbolic.nodes[s], &mut self.place_of[..]);
         self.symbolic.rows(s).zip(0..).for_each(|(i, place)| place_of[i] = place);
         for (c, k) in node.columns().enumerate() {
@@ -242,17 +248,17 @@ impl<A: Rows> Worker<'_, A> {
                 |j, value| {
                     let place = place_of[order.new_of_old[j] as usize] as usize;
                     column[place.saturating_sub(c)] =
-                        self.a.scaled(order.old_of_new[k] as usize, j, value);
+                        T::of(self.a.scaled(order.old_of_new[k] as usize, j, value)).flushed();
                 },
             );
-            column[0] = self.pivots.diagonal(order.old_of_new[k] as usize);
+            column[0] = T::of(self.pivots.diagonal(order.old_of_new[k] as usize));
         }
     }
 }
 
 /// The extend-add operation: adds to a strip its columns of a child's update, whose rows have these
 /// `places` in the front.
-fn extend_add(update: &[f64], places: &[u32], strip: &mut Strip) {
+fn extend_add<T: Scalar>(update: &[T], places: &[u32], strip: &mut Strip<T>) {
     let (shape, top) =
         (Trapezoid { height: places.len(), width: places.len() }, strip.columns.start);
     let [first, end] = [top, strip.columns.end]
@@ -260,8 +266,8 @@ fn extend_add(update: &[f64], places: &[u32], strip: &mut Strip) {
     vectorized!(without gathers: for c in first..end {
         let target = &mut strip.values[(places[c] as usize - top) * strip.height..][..strip.height];
         let (column, places) = (&update[shape.column(c)], &places[c..]);
-        let add = |target: &mut [f64], places: &[u32], values: &[f64]| {
-            places.iter().zip(values).for_each(|(&place, value)| target[place as usize - top] += value);
+        let add = |target: &mut [T], places: &[u32], values: &[T]| {
+            places.iter().zip(values).for_each(|(&place, &value)| target[place as usize - top] += value);
         };
         // Groups of eight rows are counted from the end. They are then the same in every column,
         // which makes the branch below predictable.

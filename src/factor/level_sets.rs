@@ -12,7 +12,7 @@ use super::substitution::{LocalCopy, Task};
 use super::subtrees::{Subtree, divide};
 use super::symbolic::{Supernode, Symbolic};
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
-use crate::kernel::pack::Pack;
+use crate::kernel::pack::{Pack, Real};
 use crate::kernel::{parallel, team};
 
 /// About this many tasks keep a few threads evenly busy. Memory bandwidth limits the use of more.
@@ -62,10 +62,10 @@ impl LevelSets {
     }
 
     /// Overwrites y, which is in L's order, with the solution of the `system`.
-    pub(super) fn solve<const W: usize>(
+    pub(super) fn solve<T: Real, const W: usize>(
         &self,
         symbolic: &Symbolic,
-        values: &[f64],
+        values: &[T],
         system: System,
         y: &mut [Pack<f64, W>],
         copies: &mut LocalCopies,
@@ -76,7 +76,7 @@ impl LevelSets {
                 let copy = &mut lock(&copies[k]);
                 tasks[k].read_own_rows(y, copy);
                 if system != System::Lt {
-                    tasks[k].forward::<W>(symbolic, values, copy);
+                    tasks[k].forward::<T, W>(symbolic, values, copy);
                 }
             });
             if system != System::Lt {

@@ -4,15 +4,16 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub(crate) struct Pivots<'a> {
     diagonal: &'a (dyn Fn(usize) -> f64 + Sync),
-    /// A pivot of at most this size is replaced by 1. With zero here, none is replaced.
+    /// A pivot of at most this size is too small. It is then replaced by 1, or else refused.
     tiny: f64,
+    replaces: bool,
     replaced: AtomicUsize,
 }
 
 impl<'a> Pivots<'a> {
     /// The factorisation fails at the first pivot that is not positive.
     pub(crate) fn strict(diagonal: &'a (dyn Fn(usize) -> f64 + Sync)) -> Self {
-        Self { diagonal, tiny: 0.0, replaced: AtomicUsize::new(0) }
+        Self { diagonal, tiny: 0.0, replaces: false, replaced: AtomicUsize::new(0) }
     }
 
     /// For a unit diagonal: a pivot that is negative or lost in rounding is replaced by 1.
@@ -20,7 +21,12 @@ impl<'a> Pivots<'a> {
     /// In a semidefinite matrix the rest of such a column is zero too. So the replacement fixes one
     /// unknown of a null vector and changes nothing else, as in interior-point codes.
     pub(crate) fn replacing_tiny(diagonal: &'a (dyn Fn(usize) -> f64 + Sync)) -> Self {
-        Self { tiny: 4.0 * f64::EPSILON, ..Self::strict(diagonal) }
+        Self { tiny: 4.0 * f64::EPSILON, replaces: true, ..Self::strict(diagonal) }
+    }
+
+    /// The factorisation fails at the first pivot that is no more than `least`.
+    pub(crate) fn above(least: f64, diagonal: &'a (dyn Fn(usize) -> f64 + Sync)) -> Self {
+        Self { tiny: least, ..Self::strict(diagonal) }
     }
 
     pub(crate) fn replaced(&self) -> usize {
@@ -32,11 +38,11 @@ impl<'a> Pivots<'a> {
     }
 
     pub(super) fn replaces(&self) -> bool {
-        self.tiny > 0.0
+        self.replaces
     }
 
     pub(super) fn is_tiny(&self, pivot: f64) -> bool {
-        self.replaces() && pivot <= self.tiny
+        self.tiny > 0.0 && pivot <= self.tiny
     }
 
     /// The pivot to go on with, or `None` if the factorisation fails here.

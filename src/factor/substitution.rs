@@ -7,7 +7,7 @@ use super::symbolic::Symbolic;
 use crate::kernel::memory;
 use crate::kernel::memory_check::MemoryEstimate;
 use crate::kernel::multivector::{rows, rows_mut};
-use crate::kernel::pack::Pack;
+use crate::kernel::pack::{Pack, Real};
 use crate::kernel::simd::vectorized;
 
 /// The part of a triangular solve that belongs to some consecutive supernodes.
@@ -78,10 +78,10 @@ impl Task {
 
     /// Forward substitution on the `copy`. Earlier tasks must have added their terms to y before
     /// the copy was read.
-    pub(super) fn forward<const W: usize>(
+    pub(super) fn forward<T: Real, const W: usize>(
         &self,
         symbolic: &Symbolic,
-        values: &[f64],
+        values: &[T],
         copy: &mut LocalCopy,
     ) {
         let (first, mut places) = (self.columns.start, &self.places[..]);
@@ -116,10 +116,10 @@ impl Task {
     }
 
     /// Back substitution on the `copy`. Later tasks must have written their rows of y.
-    pub(super) fn backward<const W: usize>(
+    pub(super) fn backward<T: Real, const W: usize>(
         &self,
         symbolic: &Symbolic,
-        values: &[f64],
+        values: &[T],
         y: &[Pack<f64, W>],
         copy: &mut LocalCopy,
     ) {

@@ -45,3 +45,32 @@ pub(super) fn divide(
     subtrees.reverse();
     subtrees
 }
+
+/// The division with which these `threads` should factor soonest.
+///
+/// Small subtrees keep the threads evenly busy. Large ones leave fewer fronts above them, and the
+/// threads share such a front less efficiently.
+pub(super) fn divide_for_factoring(symbolic: &Symbolic, threads: usize) -> Vec<Subtree> {
+    /// The limits on a subtree's work that are compared, as multiples of one thread's share.
+    const LIMITS: [f64; 3] = [1.2, 0.5, 0.25];
+    /// What each further thread adds to the speed of a shared front.
+    const EFFICIENCY: f64 = 0.4;
+    let time = |subtrees: &[Subtree]| {
+        let (mut independent, shared): (Vec<_>, _) =
+            subtrees.iter().partition(|subtree| subtree.independent);
+        independent.sort_by(|a, b| b.cost.total_cmp(&a.cost));
+        let mut loads = vec![0.0_f64; threads];
+        for subtree in independent {
+            loads
+                .iter_mut()
+                .min_by(|a, b| a.total_cmp(b))
+                .into_iter()
+                .for_each(|least| *least += subtree.cost);
+        }
+        let shared: f64 = shared.iter().map(|subtree| subtree.cost).sum();
+        loads.into_iter().fold(0.0, f64::max) + shared / (1.0 + EFFICIENCY * (threads - 1) as f64)
+    };
+    let divisions = LIMITS
+        .map(|limit| divide(symbolic, Supernode::work, limit * symbolic.work / threads as f64));
+    divisions.into_iter().min_by(|a, b| time(a).total_cmp(&time(b))).unwrap_or_default()
+}

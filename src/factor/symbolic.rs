@@ -1,19 +1,18 @@
 //! The symbolic factor: the tree of supernodes and their rows, which depend only on the pattern of
 //! A.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::cancellation::too_large;
+use super::amalgamation::{Shape, Vertex, amalgamate, elimination_tree};
+use super::cancellation::{check_interrupt, too_large};
 use super::counts::Counts;
 use super::elimination::Pattern;
-use super::trapezoid::{STRIP, Trapezoid};
+use super::trapezoid::Trapezoid;
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory;
 use crate::kernel::memory_check::MemoryEstimate;
 use crate::sparse::Permutation;
-use crate::sparse::Rows;
 
 pub(crate) struct Symbolic {
     pub(super) order: Permutation,
@@ -62,50 +61,21 @@ impl Supernode {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct Shape {
-    width: u32,
-    below: u32,
-}
-
-impl Shape {
-    /// The predicted nanoseconds for one front. The terms are a fixed cost, indexing its rows,
-    /// storing the panel, passing on the update, and the arithmetic.
-    fn work(self) -> f64 {
-        let (k, m) = (f64::from(self.width), f64::from(self.below));
-        let stored = k * (m + k.min((k + STRIP as f64) / 2.0));
-        150.0 + 30.0 * m + 7.0 * stored + 0.7 * m * m + 0.04 * self.flops()
-    }
-
-    fn flops(self) -> f64 {
-        let (k, m) = (f64::from(self.width), f64::from(self.below));
-        k * (k * k / 3.0 + k * m + m * m)
-    }
-}
-
-/// A run of columns as a vertex of the elimination tree, while runs are merged into supernodes.
-#[derive(Clone, Copy)]
-struct Vertex {
-    parent: Option<u32>,
-    shape: Shape,
-    /// Whether the run has been merged into its parent's supernode.
-    merged: bool,
-    /// The numbers of supernodes and of columns in the subtree. Once the vertex has been numbered,
-    /// they are the ends of the two ranges that are left for its children.
-    subtree: [u32; 2],
-    node: u32,
-}
-
 impl Symbolic {
     /// Eliminates in a postorder of the elimination tree of `order`, which has the same fill.
-    pub(crate) fn new(a: &impl Rows, order: Vec<u32>) -> Result<Self, Error> {
+    /// The `halves` are ranges of that order whose patterns can be found in parallel.
+    pub(crate) fn new(
+        a: &CsrArrays,
+        order: Vec<u32>,
+        halves: &[Range<usize>],
+    ) -> Result<Self, Error> {
         let given = Permutation::new(order);
-        let pattern = Pattern::new(a, &given).map_err(too_large)?;
+        let pattern = Pattern::new(a, &given, halves).map_err(too_large)?;
+        check_interrupt()?;
         let vertices = MemoryEstimate::of(pattern.runs.len(), size_of::<Vertex>());
         (vertices + MemoryEstimate::of(a.height(), 4)).check().map_err(too_large)?;
-        let (mut tree, longest) = (elimination_tree(&pattern, a.height()), a.longest_sparse());
-        chain_siblings(&mut tree, &pattern, |k| a.length(given.old_of_new[k] as usize) > longest);
-        let count = amalgamate(&mut tree);
+        let mut tree = elimination_tree(&pattern, a.height());
+        let count = amalgamate(&mut tree, &pattern);
         let supernodes = MemoryEstimate::of(count, size_of::<Supernode>() + 8);
         (supernodes + MemoryEstimate::of(a.height(), 4)).check().map_err(too_large)?;
 
@@ -144,7 +114,10 @@ impl Symbolic {
             .map_err(too_large)?;
         let below = CsrArrays::try_build(count, [rows, 8 * rows], || {
             |s: usize, row: &mut Vec<(u32, ())>| {
-                row.extend(pattern.below(&pattern.runs[tops[s]]).map(|k| (places[k as usize], ())));
+                let parent = tree[tops[s]].widened_to.map(|parent| &pattern.runs[parent as usize]);
+                let place = |k: u32| (places[k as usize], ());
+                row.extend(parent.map_or(0..0, |parent| parent.columns.clone()).map(place));
+                row.extend(pattern.below(parent.unwrap_or(&pattern.runs[tops[s]])).map(place));
                 row.sort_unstable();
             }
         })
@@ -162,8 +135,17 @@ impl Symbolic {
             flops: sum(|node| node.shape.flops()),
             update_entries: sum(|node| node.update().len() as f64),
             fronts: self.nodes.len() as f64,
-            tries_single: false,
+            tries_single: self.is_heavy(),
         }
+    }
+
+    /// Whether single precision saves more in factoring than its further solves cost.
+    pub(super) fn is_heavy(&self) -> bool {
+        /// A trial and the refinement take about six more solves, which cost as much for each entry
+        /// as single precision saves on this many flops.
+        const FLOPS_PER_ENTRY: f64 = 500.0;
+        let flops: f64 = self.nodes.iter().map(|node| node.shape.flops()).sum();
+        flops > FLOPS_PER_ENTRY * self.entries as f64
     }
 
     /// The most entries that updates hold at one time, if the supernodes are factored in order.
@@ -187,55 +169,4 @@ impl Symbolic {
     pub(super) fn rows(&self, s: usize) -> impl Iterator<Item = usize> {
         self.nodes[s].columns().chain(self.below.columns(s).iter().map(|&i| i as usize))
     }
-}
-
-fn elimination_tree(pattern: &Pattern, n: usize) -> Vec<Vertex> {
-    let mut run_of = memory::zeroed::<u32>(n);
-    for (v, run) in (0..).zip(&pattern.runs) {
-        run.columns.clone().for_each(|k| run_of[k as usize] = v);
-    }
-    let vertices = pattern.runs.iter().map(|run| Vertex {
-        parent: run.parent_column.map(|k| run_of[k as usize]),
-        shape: Shape { width: run.columns.len() as u32, below: run.below },
-        merged: false,
-        subtree: [1, run.columns.len() as u32],
-        node: 0,
-    });
-    vertices.collect()
-}
-
-/// Links the children of a dense column into a chain. Such a column can have a child for each of
-/// its entries, and all their updates would be held until it is reached. Children that have all of
-/// its rows have updates of one shape, so each can be added to the next child's front instead.
-fn chain_siblings(tree: &mut [Vertex], pattern: &Pattern, is_dense: impl Fn(usize) -> bool) {
-    let mut last_child = BTreeMap::new();
-    for (v, run) in pattern.runs.iter().enumerate() {
-        let (Some(column), Some(parent)) = (run.parent_column, tree[v].parent) else { continue };
-        let parent = &pattern.runs[parent as usize];
-        if run.below == parent.columns.end - column + parent.below
-            && is_dense(column as usize)
-            && let Some(sibling) = last_child.insert(column, v)
-        {
-            tree[sibling].parent = Some(v as u32);
-        }
-    }
-}
-
-/// Merges each run into its parent if the explicit zeros cost less than a front of its own.
-/// Returns the number of supernodes.
-fn amalgamate(tree: &mut [Vertex]) -> usize {
-    let mut count = tree.len();
-    for v in 0..tree.len() {
-        let Vertex { parent: Some(parent), shape, subtree, .. } = tree[v] else { continue };
-        let parent = &mut tree[parent as usize];
-        let joined = Shape { width: shape.width + parent.shape.width, ..parent.shape };
-        let merged = joined.work() < shape.work() + parent.shape.work();
-        if merged {
-            (parent.shape, count) = (joined, count - 1);
-        }
-        parent.subtree[0] += subtree[0] - u32::from(merged);
-        parent.subtree[1] += subtree[1];
-        tree[v].merged = merged;
-    }
-    count
 }

@@ -38,17 +38,17 @@ impl Trapezoid {
     }
 
     /// The strip of `values` that starts at column `first`.
-    pub(super) fn strip(self, first: usize, values: &[f64]) -> MatRef<'_, f64> {
+    pub(super) fn strip<T>(self, first: usize, values: &[T]) -> MatRef<'_, T> {
         let (height, width) = (self.height - first, STRIP.min(self.width - first));
         MatRef::from_column_major_slice(&values[self.top(first)..][..height * width], height, width)
     }
 
     /// The strips of `values`, for a trapezoid that begins in row and column `corner` of a front.
-    pub(super) fn strips(
+    pub(super) fn strips<T>(
         self,
         corner: usize,
-        mut values: &mut [f64],
-    ) -> impl Iterator<Item = Strip<'_>> {
+        mut values: &mut [T],
+    ) -> impl Iterator<Item = Strip<'_, T>> {
         (0..self.width).step_by(STRIP).map(move |first| {
             let (height, width) = (self.height - first, STRIP.min(self.width - first));
             let own;
@@ -58,20 +58,20 @@ impl Trapezoid {
     }
 }
 
-pub(super) struct Strip<'a> {
+pub(super) struct Strip<'a, T> {
     /// The strip's columns in the front. Its first row has the same index as its first column.
     pub columns: Range<usize>,
     pub height: usize,
-    pub values: &'a mut [f64],
+    pub values: &'a mut [T],
 }
 
-impl Strip<'_> {
-    pub(super) fn matrix(&mut self) -> MatMut<'_, f64> {
+impl<T> Strip<'_, T> {
+    pub(super) fn matrix(&mut self) -> MatMut<'_, T> {
         MatMut::from_column_major_slice_mut(self.values, self.height, self.columns.len())
     }
 
     /// The strip's rows, from row `first` of the front down.
-    pub(super) fn rows_from(&self, first: usize) -> MatRef<'_, f64> {
+    pub(super) fn rows_from(&self, first: usize) -> MatRef<'_, T> {
         MatRef::from_column_major_slice(self.values, self.height, self.columns.len())
             .get(first - self.columns.start.., ..)
     }

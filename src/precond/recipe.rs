@@ -102,6 +102,8 @@ pub(crate) struct Forecast {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Factored {
     Exactly,
+    /// In single precision. A trial has shown that every eigenvalue of M⁻¹A is close to 1.
+    InSingle,
     /// Some pivots were replaced, or the diagonal was shifted.
     Perturbed,
 }

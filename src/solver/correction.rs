@@ -15,6 +15,7 @@ use crate::method::stop::Curvature;
 use crate::method::trajectory::Trajectory;
 use crate::operator::residual::Arithmetic;
 use crate::planner::Trend;
+use crate::precond::recipe::Factored;
 use crate::system::scaled::ScaledSystem;
 
 /// Starts a run on all `columns` if they can share one, and otherwise on the first.
@@ -34,9 +35,9 @@ pub(super) fn start<'a>(setup: &mut Setup<'a>, columns: &mut [Column]) -> Result
         .enumerate()
         .for_each(|(k, column)| set_up_correction(column, (k, count), setup));
 
-    // A complete factor gets one solve on its own. CG refines the result only if that fails.
-    let is_direct =
-        setup.method() == Some(Method::Cholesky) && setup.runner.preconditioner.factored.is_some();
+    // A factor in double precision gets one solve on its own. CG refines the result only if that fails.
+    let is_direct = setup.method() == Some(Method::Cholesky)
+        && setup.runner.preconditioner.factored.is_some_and(|how| how != Factored::InSingle);
     let substitutes = is_direct
         && columns.iter().all(|each| !(each.log.has_substituted || each.correction.accurate));
     for column in &mut *columns {

@@ -23,6 +23,7 @@ pub(super) fn is_suspect(column: &Column, setup: &mut Setup) -> bool {
         _ if column.verdict == Some(Verdict::Failure(Status::Singular)) => true,
         _ if column.least.search == Some(Searched::Singular) => true,
         Some(Factored::Perturbed) => true,
+        Some(Factored::InSingle) => false,
         Some(Factored::Exactly) => inverse(column, setup).eigenvalue <= SMALL,
         None => curvature.least <= SMALL * curvature.greatest.min(curvature.least_diagonal),
     }

@@ -52,7 +52,7 @@ pub(super) fn of(column: &mut Column, setup: &mut Setup) -> Estimate {
         Some(Searched::Singular) => Estimate::Determined(error),
         Some(Searched::Indefinite) => Estimate::Indefinite,
         Some(Searched::CutShort) => Estimate::AtLeast(error),
-        None if factored != Some(Factored::Exactly) && !is_postponed => {
+        None if factored.is_none_or(|how| how == Factored::Perturbed) && !is_postponed => {
             Estimate::Provisional(error)
         }
         _ => Estimate::About(error),

@@ -122,11 +122,73 @@ fn threads_that_share_wide_fronts_change_no_bit() {
 fn threads_that_share_a_dissection_and_the_solves_change_no_bit() {
     let twigs = graph(60_000, (1..60_000).map(|i| (i, if i % 50 == 0 { i - 50 } else { i - 1 })));
     let solid = shuffled(&bordered(&diffusion(&[34, 33, 32]), 2, 0, 1e-3));
-    for a in [twigs, solid] {
+    // The solid is so heavy that it is factored in single precision.
+    for (a, iterations) in [(twigs, 1), (diffusion(&[130, 120]), 1), (solid, 2)] {
         let b = random_vector(a.rows(), 1);
         let [one, three] = [1, 3]
             .map(|threads| solved(with(Method::Cholesky, Precond::Auto).threads(threads), &a, &b));
-        assert!(one.0 == three.0 && one.1.iterations() == 1);
+        assert!(one.0 == three.0);
+        assert_eq!(one.1.iterations(), iterations);
+    }
+}
+
+#[test]
+fn a_light_factor_finds_a_negative_pivot_and_replaces_a_vanishing_one() {
+    let (n, options) = (500, || with(Method::Cholesky, Precond::Auto));
+    let tree = laplacian(n, (1..n).map(|i| (i, i / 3, 1.0)));
+    let (_, report) = attempt(options(), &shuffled(&shifted(&tree, -1e-3)), &vec![1.0; n]);
+    assert_eq!((report.status(), report.iterations()), (Status::NotPositiveDefinite, 0));
+    // The scaling hides the null vector from the survey.
+    let scales = Vec::from_iter((0..n).map(|i| [1.0, -2.0, 4.0][i % 3]));
+    let a = shuffled(&congruent(&tree, &scales));
+    let b = times(&a, &random_vector(n, 1));
+    assert!(residual(&a, &b, &solved(options(), &a, &b).0) < 1e-8);
+}
+
+/// A matrix whose factor is heavy and dense, with a unit vector whose eigenvalue is `least`. The
+/// other eigenvalues lie between 1 and 3.
+fn dense_with_least(least: f64) -> (Sparse, Vec<f64>) {
+    let n = 1000;
+    let mut v = random_vector(n, 7);
+    let length = v.iter().map(|v| v * v).sum::<f64>().sqrt();
+    v.iter_mut().for_each(|v| *v /= length);
+    // The matrix is HDH for the reflection H = I − 2vvᵀ.
+    let d = |i: usize| if i == 0 { least } else { 1.0 + 2.0 * i as f64 / n as f64 };
+    let energy: f64 = (0..n).map(|i| d(i) * v[i] * v[i]).sum();
+    let entry = |(i, j): (usize, usize)| {
+        (i, j, f64::from(i == j) * d(i) + v[i] * v[j] * (4.0 * energy - 2.0 * (d(i) + d(j))))
+    };
+    let eigenvector = (0..n).map(|i| f64::from(i == 0) - 2.0 * v[0] * v[i]).collect();
+    (assemble(n, (0..n * n).map(|k| entry((k / n, k % n)))), eigenvector)
+}
+
+#[test]
+fn a_heavy_factor_is_in_single_precision_only_where_that_is_enough() {
+    for (least, is_single) in [(1.0, true), (1e-3, true), (1e-10, false), (1e-11, false)] {
+        let (a, _) = dense_with_least(least);
+        let exact = random_vector(a.rows(), 1);
+        let (x, report) =
+            solved(with(Method::Cholesky, Precond::Auto).rtol(1e-10), &a, &times(&a, &exact));
+        assert_eq!(report.iterations() > 1, is_single, "{least}");
+        // Rounding b alone changes the solution by up to about ε over the least eigenvalue.
+        assert!(distance(&x, &exact) < 10.0 * report.error_estimate().unwrap() + 1e-15 / least);
+    }
+}
+
+#[test]
+fn a_heavy_singular_matrix_ends_on_the_factor_in_double_precision() {
+    // The null vector is spread over the solid, so no pivot in single precision need be small.
+    let floating = neumann(&[30, 30, 30]);
+    let scales =
+        Vec::from_iter((0..floating.rows()).map(|i| [1.0, -2.0, 4.0, 1.0, 1.0, 2.0, 1.0][i % 7]));
+    let (dense, null) = dense_with_least(0.0);
+    for (a, null) in
+        [(congruent(&floating, &scales), scales.iter().map(|s| s.recip()).collect()), (dense, null)]
+    {
+        let (_, report) = attempt(with(Method::Cholesky, Precond::Auto), &a, &null);
+        assert_eq!(report.status(), Status::Singular);
+        let b = times(&a, &random_vector(a.rows(), 1));
+        assert!(residual(&a, &b, &solved(with(Method::Cholesky, Precond::Auto), &a, &b).0) < 1e-12);
     }
 }
 

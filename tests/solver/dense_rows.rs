@@ -49,6 +49,16 @@ fn ic_is_exact_where_nothing_fills_in() {
 }
 
 #[test]
+fn cholesky_is_exact_with_hubs_that_each_touch_some_of_the_rest() {
+    for_all([(40, 25), (70, 4), (150, 2)], |(hubs, ties)| {
+        let (n, mut random) = (12_000, fastrand::Rng::with_seed(1));
+        let ties = (hubs..n).flat_map(|i| vec![i; ties]).map(|i| (i, random.usize(..hubs), 1.0));
+        let chains = (hubs..n).filter(|i| i % 1000 > 300).map(|i| (i, i - 1, 1.0));
+        assert_eq!(iterations("cholesky", &shifted(&laplacian(n, ties.chain(chains)), 1.0)), 1);
+    });
+}
+
+#[test]
 fn cholesky_is_exact_and_threads_change_no_bit() {
     let bases = [diagonal(&[1.0; 6000]), diffusion(&[80, 75]), shuffled(&diffusion(&[80, 75]))];
     for_all(pairs(0..bases.len(), [(1, 0), (9, 3000), (3, 6000)]), |(base, (count, place))| {

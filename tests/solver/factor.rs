@@ -29,6 +29,8 @@ fn matrices() -> Vec<Sparse> {
         shifted(&truss(&[9, 8], 1.0).0, 0.1),
         bordered(&poisson(&[12, 12]), 2, 5, 1.0),
         full,
+        shuffled(&diffusion(&[25, 2])),
+        shifted(&laplacian(300, (1..300).flat_map(|i| [(i, i / 3, 1.0), (i, i / 2, 2.0)])), 0.1),
     ]
 }
 
@@ -69,10 +71,13 @@ fn everything_agrees_with_a_dense_factorisation() {
 }
 
 #[test]
-fn a_band_may_have_subnormal_entries() {
+fn a_light_factor_may_have_subnormal_entries() {
     let (a, unit) = (poisson(&[20]), 1e-310_f64);
-    let logdet = Cholesky::new(a.map(|value| value * unit)).unwrap().logdet();
-    assert!((logdet - 21_f64.ln() - 20.0 * unit.ln()).abs() < 1e-9);
+    let long = poisson(&[200]);
+    for (a, n) in [(a, 20.0_f64), (shuffled(&long), 200.0)] {
+        let logdet = Cholesky::new(a.map(|value| value * unit)).unwrap().logdet();
+        assert!((logdet - (n + 1.0).ln() - n * unit.ln()).abs() < 1e-9);
+    }
 }
 
 #[test]

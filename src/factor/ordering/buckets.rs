@@ -41,6 +41,12 @@ impl Buckets {
         self.links[next as usize][0] = previous;
     }
 
+    /// Removes an item such that later removals of it do nothing.
+    pub(super) fn withdraw(&mut self, item: u32) {
+        self.remove(item);
+        self.links[item as usize] = [item; 2];
+    }
+
     /// Removes and returns the item that was inserted last into the lowest bucket.
     pub(super) fn pop(&mut self) -> Option<u32> {
         while self.links.get(self.lowest)?[1] as usize == self.lowest {

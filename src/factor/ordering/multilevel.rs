@@ -2,8 +2,9 @@
 
 use fastrand::Rng;
 
+use super::breadth_first::{self, SEARCH};
 use super::coarsening::{Level, coarsen};
-use super::separator::{Refiner, Separator, Side};
+use super::separator::{REFINER, Refiner, Separator};
 use crate::factor::cancellation::{Cancellation, too_large};
 use crate::kernel::memory_check::MemoryEstimate;
 
@@ -13,8 +14,7 @@ const COARSEST: usize = 100;
 const CANDIDATES: usize = 8;
 /// The candidates on a coarse graph may together cost 1/`SHARE` as much as one on the finest graph.
 const SHARE: usize = 4;
-/// The most bytes that a refiner and a separator take for each vertex.
-const REFINER: usize = 48;
+/// The most bytes that a separator takes for each vertex.
 const SEPARATOR: usize = 9;
 
 /// The better of a multilevel separator and a breadth-first one, or `None` if the ordering is
@@ -22,42 +22,16 @@ const SEPARATOR: usize = 9;
 pub(super) fn bisect(graph: &Level, cancel: &Cancellation) -> Option<Separator> {
     let multilevel = candidates(graph, graph.edges.nnz(), cancel)?.into_iter().next()?;
     cancel.record(
-        MemoryEstimate::of(graph.weights.len(), REFINER + SEPARATOR).check().map_err(too_large),
+        MemoryEstimate::of(graph.weights.len(), REFINER + SEARCH).check().map_err(too_large),
     )?;
-    // The search starts in the separator, because any other vertex might lie in a small
-    // disconnected component.
-    let Some(&inside) = multilevel.members.first() else { return Some(multilevel) };
-    let mut frontier = breadth_first_separator(graph, inside);
+    // On a grid without diagonal edges the best separators are oblique. A breadth-first search finds
+    // them, whereas coarsening hides them.
+    let mut frontier = breadth_first::separator(graph);
     if frontier.cost() >= multilevel.cost() {
         return Some(multilevel);
     }
     Refiner::new(graph).refine(&mut frontier);
     Some(frontier)
-}
-
-/// The frontier of a breadth-first search that has visited half of the graph, starting far from the
-/// vertex `inside`. On a grid without diagonal edges the best separators are oblique. This finds
-/// them, whereas coarsening hides them.
-fn breadth_first_separator(graph: &Level, inside: u32) -> Separator {
-    let n = graph.weights.len();
-    let search = |start: u32, steps: usize| {
-        let (mut sides, mut reached) = (vec![Side::Right; n], Vec::with_capacity(n));
-        sides[start as usize] = Side::Between;
-        reached.push(start);
-        for step in 0..steps {
-            let Some(&v) = reached.get(step) else { break };
-            sides[v as usize] = Side::Left;
-            for &u in graph.edges.columns(v as usize) {
-                if sides[u as usize] == Side::Right {
-                    sides[u as usize] = Side::Between;
-                    reached.push(u);
-                }
-            }
-        }
-        (sides, reached[reached.len() - 1])
-    };
-    let (_, remote) = search(inside, n);
-    Separator::new(graph, search(remote, n / 2).0)
 }
 
 /// Candidate separators, best first. The best one on a coarse graph need not be the best on a finer

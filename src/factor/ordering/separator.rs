@@ -2,7 +2,10 @@
 //! 1982; for vertex separators, Ashcraft and Liu, 1994).
 
 use super::buckets::Buckets;
-use super::coarsening::Level;
+use super::graph::{Count, Edge, Graph};
+
+/// The most bytes that a refiner takes for each vertex.
+pub(super) const REFINER: usize = 48;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Side {
@@ -18,10 +21,12 @@ pub(super) struct Separator {
     pub weights: [i32; 3],
     /// The vertices of the separator itself.
     pub members: Vec<u32>,
+    /// Whether the sides will be two threads' tasks, so that the heavier one decides the time.
+    pub prefers_balance: bool,
 }
 
 impl Separator {
-    pub(super) fn new(graph: &Level, sides: Vec<Side>) -> Self {
+    pub(super) fn new<E: Edge>(graph: &Graph<E>, sides: Vec<Side>) -> Self {
         let (mut weights, mut members) = ([0; 3], Vec::new());
         for (v, (&side, weight)) in (0..).zip(sides.iter().zip(&graph.weights)) {
             weights[side as usize] += weight;
@@ -29,30 +34,47 @@ impl Separator {
                 members.push(v);
             }
         }
-        Self { sides, weights, members }
+        Self { sides, weights, members, prefers_balance: false }
     }
 
     /// Whether one side is far lighter than the other. A dissection by such cuts could become very
     /// deep.
     pub(super) fn is_unbalanced(&self) -> bool {
         const RATIO: i32 = 16;
+        self.has_ratio_over(RATIO)
+    }
+
+    /// Whether one side has at least that many times the other's weight.
+    pub(super) fn has_ratio_over(&self, ratio: i32) -> bool {
         let [left, right, _] = self.weights;
-        left.min(right) <= left.max(right) / RATIO
+        left.min(right) <= left.max(right) / ratio
+    }
+
+    /// Whether it is balanced, and has at most that `share` of the graph's weight.
+    pub(super) fn is_within(&self, share: f64) -> bool {
+        let [left, right, between] = self.weights.map(f64::from);
+        !self.is_unbalanced() && between <= share * (left + right + between)
+    }
+
+    /// The count for the dense triangle that the separator becomes in the factor.
+    pub(super) fn triangle(&self) -> Count {
+        Count::of_panel(self.weights[Between as usize], 0)
     }
 
     /// The separator's weight divided by the product of the sides' weights, which trades size
-    /// against balance.
+    /// against balance. If it prefers balance, the lighter side's weight is the divisor.
     pub(super) fn cost(&self) -> f64 {
         /// Cutting off a few outlying vertices would otherwise be cheapest. This factor outweighs
         /// any ratio.
         const PENALTY: f64 = 1e30;
         let [left, right, between] = self.weights.map(f64::from);
-        let ratio = (between + 1.0) / (left * right);
+        let ratio =
+            (between + 1.0) / if self.prefers_balance { left.min(right) } else { left * right };
         if self.is_unbalanced() { ratio * PENALTY } else { ratio }
     }
 
     /// Moves a vertex to a `side`, and returns what is needed to undo that.
-    fn put(&mut self, graph: &Level, v: u32, side: Side) -> (u32, Side) {
+    fn put<E: Edge>(&mut self, graph: &Graph<E>, v: u32, side: Side) -> (u32, Side) {
         let old = std::mem::replace(&mut self.sides[v as usize], side);
         self.weights[old as usize] -= graph.weights[v as usize];
         self.weights[side as usize] += graph.weights[v as usize];
@@ -61,8 +83,8 @@ impl Separator {
 }
 
 /// Grows and refines separators of one graph.
-pub(super) struct Refiner<'a> {
-    graph: &'a Level,
+pub(super) struct Refiner<'a, E: Edge> {
+    graph: &'a Graph<E>,
     /// For each vertex of the separator, the weight of the neighbours that would have to replace
     /// it.
     price: Vec<i32>,
@@ -74,8 +96,8 @@ pub(super) struct Refiner<'a> {
     touched: Vec<u32>,
 }
 
-impl<'a> Refiner<'a> {
-    pub(super) fn new(graph: &'a Level) -> Self {
+impl<'a, E: Edge> Refiner<'a, E> {
+    pub(super) fn new(graph: &'a Graph<E>) -> Self {
         let n = graph.weights.len();
         Self {
             graph,
@@ -111,13 +133,16 @@ impl<'a> Refiner<'a> {
         /// A pass ends after this many moves without a gain. Removing a step from a planar cut
         /// through a grid can take that many, and lowers the cost only with the last.
         const PATIENCE: usize = 300;
+        /// A separator that only divides the work of two threads need not be refined to the end.
+        const LITTLE: f64 = 0.95;
+        let enough = if separator.prefers_balance { LITTLE } else { 1.0 };
         for _ in 0..ROUNDS {
             let before = separator.cost();
             let patience = separator.members.len().min(PATIENCE);
             let mut ways = [[Left, Right], [Right, Left]];
             ways.sort_by_key(|way| separator.weights[way[0] as usize]);
             ways.into_iter().for_each(|way| self.advance(separator, way, patience));
-            if separator.cost() >= before {
+            if separator.cost() >= enough * before {
                 break;
             }
         }

@@ -3,7 +3,10 @@
 //! Each floating part is tied to the ground at one unknown, which changes only the null part of a
 //! solution. In any other semidefinite matrix, the pivots that vanish are replaced one by one. Where
 //! rounding has grown too much for that, as in a kernel matrix, the whole diagonal gets a tiny shift.
+//!
+//! A heavy factor is first tried in [single](super::single) precision.
 
+use super::single::SingleSolve;
 use crate::error::Error;
 use crate::factor::{Analysis, Factor, Input, Pivots, System, Workspace, too_large};
 use crate::kernel::memory_check::MemoryEstimate;
@@ -29,11 +32,22 @@ pub(super) fn factor(
     analysis: &mut Analysis,
     matrix: ScaledMatrix,
     application: f64,
-    _allows_single: bool,
+    allows_single: bool,
 ) -> Result<Built<'static>, Error> {
     let (anchors, most) = (matrix.anchors(), f64::max(1e-7, 100.0 * matrix.structure.rounding));
+    let anchor = |i| f64::from(anchors.binary_search(&i).is_ok());
+    analysis.complete(input(matrix), f64::INFINITY)?;
+    if allows_single
+        && analysis.counts().is_some_and(|counts| counts.tries_single)
+        && let Some(inverse) = SingleSolve::new(analysis, input(matrix), &|i| 1.0 + anchor(i))?
+    {
+        return Ok(Built {
+            factored: Some(Factored::InSingle),
+            ..Built::new(inverse, application)
+        });
+    }
     for shift in [0.0].into_iter().chain(SHIFTS).take_while(|&shift| shift <= most) {
-        let diagonal = |i| 1.0 + shift + f64::from(anchors.binary_search(&i).is_ok());
+        let diagonal = |i| 1.0 + shift + anchor(i);
         let pivots = if shift == 0.0 {
             Pivots::replacing_tiny(&diagonal)
         } else {

@@ -1,6 +1,7 @@
 //! A complete Cholesky factor as a preconditioner, so that CG refines its solution.
 
 mod build;
+mod single;
 
 use super::recipe::{Baseline, Built, Entry, Forecast, Recipe};
 use crate::error::Error;
@@ -36,6 +37,12 @@ fn counted_work(analysis: &Analysis) -> Option<[f64; 2]> {
         Analysis::Envelope(envelope) => Some([[80, 30], [15, 6]].map(|[per_row, per_entry]| {
             (per_row * envelope.rows() + per_entry * envelope.entries()) as f64
         })),
+        Analysis::Simplicial(_) => analysis.counts().map(|counts| {
+            [
+                60.0 * counts.rows + 15.0 * counts.entries + counts.flops,
+                15.0 * counts.rows + 6.0 * counts.entries,
+            ]
+        }),
         Analysis::Multifrontal(symbolic) => {
             Some([WORK_PER_NANOSECOND * symbolic.work, SUBSTITUTION * symbolic.entries as f64])
         }
