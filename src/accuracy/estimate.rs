@@ -4,7 +4,7 @@
 //! iteration shows only the eigenvalues that b excites. So unless something proves that there
 //! are no smaller ones, a search with a random right-hand side looks for them.
 
-use crate::method::runner::InverseEstimate;
+use crate::method::spectral_runs::InverseEstimate;
 
 /// What is known of the least eigenvalue of M⁻¹A, in the scaled system's units.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

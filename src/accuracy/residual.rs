@@ -54,12 +54,13 @@ impl<'a> Verifier<'a> {
         x: &mut [f64],
         r: &mut [f64],
     ) -> (Residual, usize) {
-        if system.is_reduced() || Norms::new(system, self.ranks).largest(x) > 0.0 {
+        if system.eliminates() || Norms::new(system, self.ranks).largest(x) > 0.0 {
             system.constrain(self.b, x, self.ranks);
             return (self.residual(system, x, r, Arithmetic::Plain), 1);
         }
-        system.partition.update(r, |rows, r| r.copy_from_slice(&self.b[rows]));
-        let (norms, backward_error) = (self.criterion.of_zero(), self.given.entries.map(|_| 1.0));
+        system.partition.update(&mut *r, |rows, r| r.copy_from_slice(&self.b[rows]));
+        let norms = self.reduce(system, r, self.criterion.of_zero());
+        let backward_error = self.given.entries.map(|_| 1.0);
         (Residual { norms, whole: 1.0, backward_error, at_rounding: false }, 0)
     }
 
@@ -75,14 +76,7 @@ impl<'a> Verifier<'a> {
         let Self { ranks, criterion, .. } = self;
         let magnitudes = self.subtract(system, x, r, arithmetic);
         let whole = criterion.measure(r, Norms::new(system, *ranks));
-        let mut norms = whole;
-        if system.is_reduced() {
-            let null = criterion.relative(system.reduce(r, *ranks));
-            let reduced = criterion.measure(r, Norms::new(system, *ranks));
-            // The projection spreads the rounding of stiff rows over soft ones.
-            let row_scaled = reduced.row_scaled.min(whole.row_scaled);
-            norms = ResidualNorms { plain: reduced.plain, row_scaled, null };
-        }
+        let norms = self.reduce(system, r, whole);
         let terms = magnitudes.as_ref().map(|terms| ranks.sums([terms.square])[0].sqrt());
         let noise = terms.map(|terms| ROUNDING * criterion.relative(terms / criterion.unit));
         Residual {
@@ -91,6 +85,18 @@ impl<'a> Verifier<'a> {
             backward_error: magnitudes.map(|terms| ranks.maxima([terms.backward_error])[0]),
             at_rounding: noise.is_some_and(|noise| norms.plain <= noise && noise.is_finite()),
         }
+    }
+
+    /// Leaves in `r` the part that a correction can remove, and returns its norms. `whole` are those of r.
+    fn reduce(&self, system: &ScaledSystem, r: &mut [f64], whole: ResidualNorms) -> ResidualNorms {
+        if !system.is_reduced() {
+            return whole;
+        }
+        let null = self.criterion.relative(system.reduce(r, self.ranks));
+        let reduced = self.criterion.measure(r, Norms::new(system, self.ranks));
+        // The projection spreads the rounding of stiff rows over soft ones.
+        let row_scaled = reduced.row_scaled.min(whole.row_scaled);
+        ResidualNorms { plain: reduced.plain, row_scaled, null }
     }
 
     /// r = b − Ax.

@@ -14,6 +14,9 @@ pub(crate) const LEAST_VECTORS: usize = 3;
 
 pub(crate) type Row<T = f64> = Pack<T, WIDTH>;
 
+/// A row of two interleaved vectors.
+pub(crate) type Pair<T = f64> = Pack<T, 2>;
+
 /// A flat array as rows of `W` lanes.
 #[inline(always)]
 pub(crate) fn rows<T: Real, const W: usize>(flat: &[T]) -> &[Pack<T, W>] {

@@ -23,6 +23,7 @@ use crate::report::Status;
 const STEPS_BETWEEN_PROJECTIONS: usize = 32;
 
 /// The scalars of CG on `W` columns. With the workspace, they let a paused run resume exactly.
+#[derive(Clone, Copy)]
 pub(crate) struct Cg<const W: usize> {
     steps: usize,
     rr: [f64; W],
@@ -31,13 +32,29 @@ pub(crate) struct Cg<const W: usize> {
     alpha: [f64; W],
     /// Why each column has stopped, or `None` while it runs.
     stops: [Option<Stop>; W],
+    /// x is not wanted, and is left as it is.
+    skips_x: bool,
+}
+
+impl Cg<1> {
+    /// A run that is wanted only for its residuals and coefficients. It cannot be finished.
+    pub(super) fn without_solution() -> Self {
+        Self { skips_x: true, ..Self::new(1) }
+    }
 }
 
 impl<const W: usize> Cg<W> {
     /// A run on the first `columns` columns. The others must be zero.
     pub(crate) fn new(columns: usize) -> Self {
         let stops = from_fn(|k| (k >= columns).then_some(Stop::Reached));
-        Self { steps: 0, rr: [0.0; W], old_rz: [f64::INFINITY; W], alpha: [0.0; W], stops }
+        Self {
+            steps: 0,
+            rr: [0.0; W],
+            old_rz: [f64::INFINITY; W],
+            alpha: [0.0; W],
+            stops,
+            skips_x: false,
+        }
     }
 
     /// Iterates until every column has stopped or is paused.
@@ -49,16 +66,17 @@ impl<const W: usize> Cg<W> {
     ) -> [Stop; W] {
         let has_m = system.is_preconditioned();
         let [x, r, p, q, z] = work.vectors(if has_m { 5 } else { 4 });
+        let x = if self.skips_x { &mut [] } else { x };
         if self.steps == 0 {
             self.rr = system.start(r, p, q);
         }
         self.stops = self.stops.map(|stop| stop.filter(|&stop| stop != Stop::Paused));
         while self.running() > 0 {
-            self.steps += 1;
             // M⁻¹ may magnify the null space without bound.
-            if has_m || self.steps.is_multiple_of(STEPS_BETWEEN_PROJECTIONS) {
+            if has_m || self.projects_next() {
                 system.project(r);
             }
+            self.steps += 1;
             let (z, rz, beta) = if has_m {
                 system.precondition(r, z);
                 let [rz, zq] = system.dots(z, [r, q]);
@@ -67,7 +85,7 @@ impl<const W: usize> Cg<W> {
                 }
                 (&*z, rz, self.coefficients(|k| -self.alpha[k] * zq[k] / self.old_rz[k]))
             } else {
-                (&*r, self.rr, self.coefficients(|k| self.rr[k] / self.old_rz[k]))
+                (&*r, self.rr, self.plain_beta())
             };
             system.advance_and_turn(std::mem::replace(&mut self.alpha, [0.0; W]), beta, z, p, x);
 
@@ -102,11 +120,36 @@ impl<const W: usize> Cg<W> {
     }
 
     /// Adds to x the last step, which it still lacks.
-    pub(crate) fn finish<T: Real>(&self, system: &impl Sweeps<T, W>, work: &mut Workspace<T>) {
+    pub(crate) fn finish<T: Real>(&mut self, system: &impl Sweeps<T, W>, work: &mut Workspace<T>) {
         let [x, _, p] = work.vectors(3);
         if self.alpha != [0.0; W] {
-            system.add_multiples(self.alpha, p, x);
+            system.add_multiples(std::mem::replace(&mut self.alpha, [0.0; W]), p, x);
         }
+    }
+
+    /// Whether the next step begins by taking the null space out of r, in a run without M.
+    pub(super) fn projects_next(&self) -> bool {
+        (self.steps + 1).is_multiple_of(STEPS_BETWEEN_PROJECTIONS)
+    }
+
+    /// β for the next step of a run without M.
+    pub(super) fn plain_beta(&self) -> [f64; W] {
+        self.coefficients(|k| self.rr[k] / self.old_rz[k])
+    }
+
+    /// α for that step, from pᵀAp.
+    pub(super) fn plain_alpha(&self, pq: [f64; W]) -> [f64; W] {
+        self.coefficients(|k| self.rr[k] / pq[k])
+    }
+
+    /// Sets the first rᵀr, for a run whose sweeps are made by a [companion](super::companion).
+    pub(super) fn start_from(&mut self, rr: [f64; W]) {
+        self.rr = rr;
+    }
+
+    /// Notes a step of such a run, and the rᵀr that it has left.
+    pub(super) fn count_plain_step(&mut self, rr: [f64; W]) {
+        (self.steps, self.old_rz, self.rr) = (self.steps + 1, self.rr, rr);
     }
 
     fn running(&self) -> usize {

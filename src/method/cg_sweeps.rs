@@ -6,7 +6,7 @@ use super::System;
 use crate::kernel::multivector::{Row, WIDTH, rows, rows_mut};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::simd::vectorized;
-use crate::kernel::vector::{advance_and_turn, axpy, dot, square_and_dot};
+use crate::kernel::vector::{advance_and_turn, axpy, combine, dot, square_and_dot};
 
 /// Operations on vectors of `W` columns. A scalar is an array with an entry for each column.
 pub(crate) trait Sweeps<T, const W: usize> {
@@ -24,14 +24,21 @@ pub(crate) trait Sweeps<T, const W: usize> {
     /// Returns zᵀu and zᵀv.
     fn dots(&self, z: &[T], uv: [&[T]; 2]) -> [[f64; W]; 2];
 
-    /// Sets x = x + αp and then p = z + βp.
-    fn advance_and_turn(&self, alpha: [f64; W], beta: [f64; W], z: &[T], p: &mut [T], x: &mut [T]);
+    /// Sets x = x + αp and then p = z + βp. For a single column, x may be empty.
+    fn advance_and_turn(
+        &mut self,
+        alpha: [f64; W],
+        beta: [f64; W],
+        z: &[T],
+        p: &mut [T],
+        x: &mut [T],
+    );
 
     /// Sets q = Ap, and returns pᵀp and pᵀq.
-    fn product(&self, p: &[T], q: &mut [T]) -> [[f64; W]; 2];
+    fn product(&mut self, p: &[T], q: &mut [T]) -> [[f64; W]; 2];
 
     /// Sets r = r − αq, and returns rᵀr and the two weighted squares of r.
-    fn descend(&self, alpha: [f64; W], q: &[T], r: &mut [T]) -> [[f64; W]; 3];
+    fn descend(&mut self, alpha: [f64; W], q: &[T], r: &mut [T]) -> [[f64; W]; 3];
 
     /// Sets x = x + αp.
     fn add_multiples(&self, alpha: [f64; W], p: &[T], x: &mut [T]);
@@ -66,23 +73,30 @@ impl<T: Real> Sweeps<T, 1> for System<'_, '_, T> {
     }
 
     fn advance_and_turn(
-        &self,
+        &mut self,
         [alpha]: [f64; 1],
         [beta]: [f64; 1],
         z: &[T],
         p: &mut [T],
         x: &mut [T],
     ) {
+        if x.is_empty() {
+            let beta = T::of(beta);
+            return self
+                .a
+                .partition()
+                .update(p, |i, p| combine(p, &z[i], move |p, z| z + beta * p));
+        }
         self.a.partition().update((p, x), |i, (p, x)| advance_and_turn(alpha, beta, &z[i], p, x));
     }
 
-    fn product(&self, p: &[T], q: &mut [T]) -> [[f64; 1]; 2] {
+    fn product(&mut self, p: &[T], q: &mut [T]) -> [[f64; 1]; 2] {
         self.ranks
             .sums(self.a.fused(p, q, (), |i, q, ()| square_and_dot(&p[i], q)))
             .map(|sum| [sum])
     }
 
-    fn descend(&self, [alpha]: [f64; 1], q: &[T], r: &mut [T]) -> [[f64; 1]; 3] {
+    fn descend(&mut self, [alpha]: [f64; 1], q: &[T], r: &mut [T]) -> [[f64; 1]; 3] {
         let weights = self.weights;
         let own = self.a.partition().sweep(r, |i, r| {
             axpy(-alpha, &q[i.clone()], r);
@@ -128,7 +142,7 @@ impl Sweeps<f64, WIDTH> for System<'_, '_> {
     }
 
     fn advance_and_turn(
-        &self,
+        &mut self,
         alpha: [f64; WIDTH],
         beta: [f64; WIDTH],
         z: &[f64],
@@ -141,11 +155,11 @@ impl Sweeps<f64, WIDTH> for System<'_, '_> {
         });
     }
 
-    fn product(&self, p: &[f64], q: &mut [f64]) -> [[f64; WIDTH]; 2] {
+    fn product(&mut self, p: &[f64], q: &mut [f64]) -> [[f64; WIDTH]; 2] {
         unpack(&self.a.fused(p, q, (), |i, q, ()| column_dots(&p[i.clone()], [&p[i], q])))
     }
 
-    fn descend(&self, alpha: [f64; WIDTH], q: &[f64], r: &mut [f64]) -> [[f64; WIDTH]; 3] {
+    fn descend(&mut self, alpha: [f64; WIDTH], q: &[f64], r: &mut [f64]) -> [[f64; WIDTH]; 3] {
         let weights = self.weights;
         unpack(&self.a.partition().over(q.len()).sweep(r, |i, r| {
             add_column_multiples(alpha.map(|alpha| -alpha), &q[i.clone()], r);

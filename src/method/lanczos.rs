@@ -3,19 +3,20 @@
 use super::cg::Cg;
 use super::stop::Curvature;
 use super::{Lagging, Monitor, Stop, System, Workspace};
+use crate::kernel::pack::Real;
 use crate::kernel::tridiagonal::Tridiagonal;
 use crate::report::Status;
 
 /// The most steps spent on the extreme eigenvalues.
 const MAX_STEPS: usize = 1000;
 
-/// Says from the steps taken and the norm of the residual whether to stop or to pause.
-pub(crate) type Ending<'a> = &'a mut dyn FnMut(usize, f64) -> Result<(), Stop>;
+/// Says from what a run has seen whether to stop or to pause.
+pub(crate) type Ending<'a> = &'a mut dyn FnMut(&Observations) -> Result<(), Stop>;
 
 /// CG on the right-hand side in a workspace, for what it shows of A. It finds a
 /// null or a negative direction far sooner than a gradient rule does.
 pub(crate) struct Lanczos {
-    cg: Cg<1>,
+    pub(super) cg: Cg<1>,
     pub seen: Observations,
 }
 
@@ -24,8 +25,29 @@ pub(crate) struct Observations {
     pub products: usize,
     /// The norm of the residual.
     pub residual: f64,
-    curvature: Curvature,
-    tridiagonal: Tridiagonal,
+    /// Σ 1/‖r‖² over the steps.
+    inverse_squares: f64,
+    pub(super) curvature: Curvature,
+    pub(super) tridiagonal: Tridiagonal,
+}
+
+impl Observations {
+    /// Notes the square of the residual after a step.
+    pub(super) fn record(&mut self, square: f64) {
+        self.residual = square.sqrt();
+        self.inverse_squares += square.recip();
+    }
+
+    /// Whether a Ritz value is below this `level`.
+    pub(crate) fn shows_less_than(&self, level: f64) -> bool {
+        self.tridiagonal.count_below(level) > 0
+    }
+
+    /// The norm of the least combination of the residuals so far, which is MINRES's residual. They
+    /// are nearly orthogonal, so it is (Σ 1/‖r‖²)^−½.
+    pub(crate) fn least_residual(&self) -> f64 {
+        self.inverse_squares.sqrt().recip()
+    }
 }
 
 impl Lanczos {
@@ -33,26 +55,35 @@ impl Lanczos {
     pub(crate) fn new(curvature: Curvature) -> Self {
         let tridiagonal = Tridiagonal::with_capacity(Tridiagonal::LONG_RUN);
         Self {
-            cg: Cg::new(1),
-            seen: Observations { products: 0, residual: 0.0, curvature, tridiagonal },
+            cg: Cg::without_solution(),
+            seen: Observations {
+                products: 0,
+                residual: 0.0,
+                inverse_squares: 0.0,
+                curvature,
+                tridiagonal,
+            },
         }
     }
 
-    pub(crate) fn advance(
+    /// A run that also solves its system. The solution in `work` starts from zero.
+    pub(super) fn solving(curvature: Curvature, work: &mut Workspace) -> Self {
+        work.named().correction.fill(0.0);
+        Self { cg: Cg::new(1), ..Self::new(curvature) }
+    }
+
+    pub(crate) fn advance<T: Real>(
         &mut self,
-        mut system: System,
-        work: &mut Workspace,
+        mut system: System<T>,
+        work: &mut Workspace<T>,
         ending: Ending,
     ) -> Stop {
-        if self.seen.products == 0 {
-            system.a.partition().update(work.named().correction, |_, x| x.fill(0.0));
-        }
         let mut observer = Observer { seen: &mut self.seen, is_flat: false, ending };
         self.cg.advance(&mut system, work, &mut observer)[0]
     }
 
-    /// Completes the solution in the workspace.
-    pub(super) fn finish(self, system: System, work: &mut Workspace) {
+    /// Completes the solution of a [`solving`](Self::solving) run.
+    pub(super) fn finish(mut self, system: System, work: &mut Workspace) {
         self.cg.finish(&system, work);
     }
 
@@ -94,9 +125,9 @@ impl Lanczos {
 }
 
 /// Ends a run after that many `steps`, or when the residual has fallen by `reduction`.
-pub(crate) fn until(steps: usize, reduction: f64) -> impl FnMut(usize, f64) -> Result<(), Stop> {
+pub(crate) fn until(steps: usize, reduction: f64) -> impl FnMut(&Observations) -> Result<(), Stop> {
     let mut first = None;
-    move |taken, residual| match *first.get_or_insert(residual) {
+    move |&Observations { products: taken, residual, .. }| match *first.get_or_insert(residual) {
         first if residual <= reduction * first => Err(Stop::Reached),
         _ if taken >= steps => Err(Stop::Halt(Status::MaxIterations)),
         _ => Ok(()),
@@ -109,7 +140,7 @@ struct Observer<'a> {
     ending: Ending<'a>,
 }
 
-impl Monitor for Observer<'_> {
+impl<T> Monitor<T> for Observer<'_> {
     fn lanczos(&mut self) -> &mut Tridiagonal {
         &mut self.seen.tridiagonal
     }
@@ -124,13 +155,13 @@ impl Monitor for Observer<'_> {
     }
 
     fn record(&mut self, _: f64, [square, _]: [f64; 2]) {
-        self.seen.residual = square.sqrt();
+        self.seen.record(square);
     }
 
-    fn check(&mut self, _: Lagging) -> Result<(), Stop> {
+    fn check(&mut self, _: Lagging<T>) -> Result<(), Stop> {
         match self.is_flat {
             true => Err(Stop::Halt(Status::Singular)),
-            false => (self.ending)(self.seen.products, self.seen.residual),
+            false => (self.ending)(self.seen),
         }
     }
 

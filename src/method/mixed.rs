@@ -89,6 +89,14 @@ impl Single {
         Some(Replacements { steps: 0, first_norm: norm, norm, last_step: 0, peak: norm, misses: 0 })
     }
 
+    /// Rounds CG's direction in `double`, for a run that began in double precision.
+    pub(super) fn take_direction(&mut self, double: &mut Workspace) {
+        let Self::Ready { a, work } = self else { return };
+        let ([_, _, p], [_, _, narrow]) = (double.vectors(3), work.vectors(3));
+        let p = &*p;
+        a.partition().update(narrow, |rows, narrow| combine(narrow, &p[rows], |_, p| p as f32));
+    }
+
     /// Lets a `method` iterate in single precision. If that fails, the correction in `double` keeps
     /// what was gained up to the last replacement, and later runs are in double precision.
     pub(super) fn advance(
@@ -127,7 +135,10 @@ impl Single {
     }
 }
 
-fn narrowed<'a>(system: &System<'a, '_>, a: &'a dyn Product<f32>) -> System<'a, 'static, f32> {
+pub(super) fn narrowed<'a>(
+    system: &System<'a, '_>,
+    a: &'a dyn Product<f32>,
+) -> System<'a, 'static, f32> {
     let System { null_space, weights, ranks, .. } = *system;
     System { a, m: None, null_space, weights, ranks }
 }

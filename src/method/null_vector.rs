@@ -3,7 +3,7 @@
 //! CG removes from a starting y every part that A can see. What remains lies in the null space, and
 //! is accepted if its energy yᵀAy is no more than rounding the entries of A could explain.
 
-use super::lanczos::Lanczos;
+use super::lanczos::{Lanczos, Observations};
 use super::runner::{Problem, Runner};
 use super::stop::Curvature;
 use super::{Stop, Vectors};
@@ -97,12 +97,17 @@ impl NullSearch<'_> {
             if is_null && (run > runs || square.sqrt() <= goal) {
                 break;
             }
-            let (mut cg, gives_up) = (Lanczos::new(self.curvature), self.gives_up);
-            let stop = runner.lanczos(&mut cg, problem, &mut |steps, residual| match () {
-                _ if residual <= goal => Err(Stop::Reached),
-                _ if gives_up(steps) => Err(Stop::Stalled),
-                _ => Ok(()),
-            });
+            let (mut cg, gives_up) =
+                (Lanczos::solving(self.curvature, &mut runner.work), self.gives_up);
+            let stop = runner.lanczos(
+                &mut cg,
+                problem,
+                &mut |&Observations { products: steps, residual, .. }| match () {
+                    _ if residual <= goal => Err(Stop::Reached),
+                    _ if gives_up(steps) => Err(Stop::Stalled),
+                    _ => Ok(()),
+                },
+            );
             self.products += cg.seen.products;
             self.was_cut_short |= stop == Stop::Stalled;
             axpy(-1.0, runner.lanczos_solution(cg, problem), &mut y);

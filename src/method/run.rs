@@ -2,6 +2,7 @@
 
 use super::cg::Cg;
 use super::cg_sweeps::Sweeps;
+use super::companion::{Accompanied, Companion};
 use super::gradient::Gradient;
 use super::mixed::{Replacements, Single};
 use super::nonlinear::Nonlinear;
@@ -50,13 +51,20 @@ impl<'a> Run<'a> {
     }
 
     /// Iterates until the `monitor` stops or pauses every column, and says why each has stopped.
+    /// A companion takes part where it can, and otherwise waits.
     pub(crate) fn advance(
         &mut self,
         mut system: System,
         work: &mut Workspace,
-        single: &mut Single,
+        (single, companion): (&mut Single, Option<&mut Companion>),
         monitor: &mut dyn Monitor,
     ) -> [Stop; WIDTH] {
+        if let (Self::Linear(Linear::Cg(cg)), Some(companion), Some(pairs), None) =
+            (&mut *self, companion, system.a.by_pairs(), &system.m)
+        {
+            let sweeps = &mut Accompanied { system, pairs, companion, alpha: 0.0 };
+            return [cg.advance(sweeps, work, monitor)[0]; WIDTH];
+        }
         let stop = match self {
             Self::Substitution(1) => substitute::<1>(&mut system, work),
             Self::Substitution(_) => substitute::<WIDTH>(&mut system, work),
@@ -72,6 +80,21 @@ impl<'a> Run<'a> {
         [stop; WIDTH]
     }
 
+    /// Whether this is CG on one vector in double precision.
+    pub(crate) fn is_cg_in_double(&self) -> bool {
+        matches!(self, Self::Linear(Linear::Cg(_)))
+    }
+
+    /// Lets such a run go on in mixed precision with its present direction, if `single` is ready.
+    pub(crate) fn narrow(&mut self, system: &System, work: &mut Workspace, single: &mut Single) {
+        let Self::Linear(Linear::Cg(cg)) = self else { return };
+        if let Some(replacements) = single.start(system, work) {
+            cg.finish(system, work);
+            single.take_direction(work);
+            *self = Self::Mixed(Linear::Cg(*cg), replacements);
+        }
+    }
+
     /// Ends the run, and leaves its whole correction in `work`.
     pub(crate) fn finish(self, system: System, work: &mut Workspace, single: &mut Single) {
         match self {
@@ -79,7 +102,7 @@ impl<'a> Run<'a> {
             Self::Mixed(linear, _) => {
                 single.finish(system, work, |system, work| linear.finish(system, work));
             }
-            Self::Multivector(cg) => cg.finish(&system, work),
+            Self::Multivector(mut cg) => cg.finish(&system, work),
             Self::Substitution(_) | Self::Nonlinear(_) => {}
         }
     }
@@ -100,7 +123,7 @@ impl Linear<'_> {
 
     fn finish<T: Real>(self, system: System<T>, work: &mut Workspace<T>) {
         match self {
-            Self::Cg(cg) => cg.finish(&system, work),
+            Self::Cg(mut cg) => cg.finish(&system, work),
             Self::Gradient(gradient) => gradient.finish(system.a, work),
         }
     }

@@ -3,12 +3,11 @@
 //!
 //! A right-hand side is scaled to entries near 1, so the units of A and b never reach a method.
 
-use super::lanczos::{Ending, Lanczos};
+use super::companion::Companion;
 use super::mixed::Single;
 use super::precision::Precision;
 use super::run::Run;
 use super::spec::{Algorithm, Units};
-use super::stop::Curvature;
 use super::{Monitor, Stop, System, Vectors, Workspace};
 use crate::kernel::memory_check::MemoryEstimate;
 use crate::kernel::multivector::{self, WIDTH};
@@ -17,7 +16,6 @@ use crate::operator::communicator::Communicator;
 use crate::operator::kept_entries::Given;
 use crate::precond::recipe::{Built, Inverse};
 use crate::system::equilibration::tame;
-use crate::system::norm_weights::NormWeights;
 use crate::system::norms::Norms;
 use crate::system::scaled::{Freedom, ScaledSystem};
 
@@ -33,21 +31,14 @@ pub(crate) struct Problem<'p> {
     pub columns: usize,
 }
 
-/// What one solve y = M⁻¹g, for a complete factor M and a random g, shows of the inverse.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct InverseEstimate {
-    /// ‖SM⁻¹‖ for the scaling S, estimated as ‖Sy‖ over the length of g's part along y.
-    pub norm: f64,
-    /// The Rayleigh quotient of y, which is at least the least eigenvalue of M.
-    pub eigenvalue: f64,
-}
-
 pub(crate) struct Runner<'a> {
     pub preconditioner: Built<'a>,
     pub work: Workspace,
     /// The vectors of CG on several right-hand sides, while there are several.
     pub multivectors: Option<Workspace>,
     pub single: Single,
+    /// A Lanczos run that goes on alongside CG. It holds for one solve, null space and preconditioner.
+    pub companion: Option<Companion>,
 }
 
 impl<'a> Runner<'a> {
@@ -57,6 +48,7 @@ impl<'a> Runner<'a> {
             work: Workspace::new(dim),
             multivectors: None,
             single: Single::Unused,
+            companion: None,
         }
     }
 
@@ -161,18 +153,6 @@ impl<'a> Runner<'a> {
         ([unit, second_unit], ranks.sums(squares))
     }
 
-    /// Sets a random right-hand side in the scaled variables. Its entries are uniform on an interval
-    /// of length 1. Their small mean gives a large part to any mode in which a region moves as one.
-    pub(crate) fn set_random_rhs(&mut self, Problem { system, ranks, .. }: Problem, seed: u64) {
-        const MEAN: f64 = 0.03;
-        let (r, mut random) = (self.work.named().residual, ranks.random());
-        random.seed(random.get_seed() + (seed << 32));
-        for (i, r) in r.iter_mut().enumerate() {
-            *r = if system.equilibration.scale(i) > 0.0 { random.f64() - 0.5 + MEAN } else { 0.0 };
-        }
-        system.scaled_null_space.remove_from(r, ranks);
-    }
-
     /// Starts a run on the right-hand sides that were set. Without an `algorithm` it is one solve
     /// with the preconditioner.
     pub(crate) fn start<'r>(
@@ -191,11 +171,20 @@ impl<'a> Runner<'a> {
             let applies =
                 is_linear && self.preconditioner.inverse.is_none() && !ranks.is_distributed();
             self.single.prepare(system.stored.as_deref().filter(|_| applies));
+        } else if self.preconditioner.inverse.is_some() {
+            self.single = Single::Unused;
         }
         let Some(algorithm) = algorithm else { return Run::Substitution(columns) };
         self.with_system(problem, |system, work, single| {
             Run::new(algorithm, columns, &system, work, single)
         })
+    }
+
+    /// Lets a `run` of CG without M⁻¹ go on in mixed precision, unless that has failed before or
+    /// does not fit in memory.
+    pub(crate) fn narrow(&mut self, run: &mut Run, problem: Problem) {
+        self.single.prepare(problem.system.stored.as_deref());
+        self.with_system(problem, |system, work, single| run.narrow(&system, work, single));
     }
 
     /// See [`Run::advance`].
@@ -205,7 +194,12 @@ impl<'a> Runner<'a> {
         problem: Problem,
         monitor: &mut dyn Monitor,
     ) -> [Stop; WIDTH] {
-        self.with_system(problem, |system, work, single| run.advance(system, work, single, monitor))
+        let mut companion = self.companion.take();
+        let stops = self.with_system(problem, |system, work, single| {
+            run.advance(system, work, (single, companion.as_mut()), monitor)
+        });
+        self.companion = companion;
+        stops
     }
 
     /// Ends a run, after which [`corrected`](Self::corrected) can be had for each of its columns.
@@ -237,27 +231,6 @@ impl<'a> Runner<'a> {
         sum
     }
 
-    /// Lets a Lanczos run on the right-hand side go on. Its `ending` sees the scaled residual's norm.
-    pub(crate) fn lanczos(&mut self, run: &mut Lanczos, problem: Problem, ending: Ending) -> Stop {
-        let weights = NormWeights { plain: None, row_scaled: None };
-        self.with_system(problem, |system, work, _| {
-            run.advance(System { weights, ..system }, work, ending)
-        })
-    }
-
-    /// Ends a Lanczos run, and gives the solution that it has reached, in the scaled variables.
-    pub(super) fn lanczos_solution(&mut self, run: Lanczos, problem: Problem) -> &[f64] {
-        self.with_system(problem, |system, work, _| run.finish(system, work));
-        self.work.named().correction
-    }
-
-    /// See [`Lanczos::of_random_vector`].
-    pub(crate) fn spectrum(&mut self, problem: Problem, curvature: Curvature) -> Lanczos {
-        self.with_system(problem, |system, work, _| {
-            Lanczos::of_random_vector(system, work, curvature)
-        })
-    }
-
     /// ‖M⁻¹r‖ / ‖x‖ for the user's residual r.
     pub(crate) fn preconditioned_norm(&mut self, problem: Problem, r: &[f64], x: &[f64]) -> f64 {
         let (Problem { system, ranks, .. }, (units, _)) = (problem, self.set_rhs(problem, 0, r));
@@ -283,22 +256,6 @@ impl<'a> Runner<'a> {
         (error / work * units).abs().sqrt()
     }
 
-    /// One step of inverse iteration, y = M⁻¹g for a random g.
-    pub(crate) fn inverse_iteration(
-        &mut self,
-        problem @ Problem { system, ranks, .. }: Problem,
-    ) -> InverseEstimate {
-        self.set_random_rhs(problem, 0);
-        let ([g, y], equilibration) = (self.precondition(problem), &system.equilibration);
-        let [length, scaled_length] = Norms::new(system, ranks).of_vectors(|k, rows, v| {
-            let scale = |i| if k == 0 { 1.0 } else { equilibration.scale(i) };
-            v.iter_mut().zip(rows).for_each(|(v, i)| *v = scale(i) * y[i]);
-        });
-        let [along] = ranks.sums(system.partition.sweep((), |i, ()| [dot(&g[i.clone()], &y[i])]));
-        let part = along.abs() / length;
-        InverseEstimate { norm: scaled_length / part, eigenvalue: part / length }
-    }
-
     /// The right-hand side r, and M⁻¹r.
     pub(super) fn precondition(&mut self, Problem { system, ranks, .. }: Problem) -> [&[f64]; 2] {
         let Vectors { residual: r, spare: z, .. } = self.work.named();
@@ -308,7 +265,7 @@ impl<'a> Runner<'a> {
         [r, z]
     }
 
-    fn with_system<R>(
+    pub(super) fn with_system<R>(
         &mut self,
         problem: Problem,
         run: impl FnOnce(System, &mut Workspace, &mut Single) -> R,

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use super::ranks::Coupling;
-use crate::kernel::multivector::{self, Row, WIDTH};
+use crate::kernel::multivector::{self, Pair, Row, WIDTH};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::{Outputs, Partition};
 use crate::kernel::vector::descend;
@@ -41,6 +41,15 @@ pub(crate) trait MultivectorProduct<T>: Sync {
     fn multivector_product(&self, rows: Range<usize>, x: &[Row<T>], y: &mut [Row<T>]);
 }
 
+/// The product with two interleaved vectors, each of which gets the bits of a product of its own.
+pub(crate) trait PairProduct<T>: Sync {
+    /// Does the part of the product that cannot be done one block of rows at a time.
+    fn begin(&self, _x: &[Pair<T>]) {}
+
+    /// After that, overwrites `y` with those `rows` of Ax, which are one block of a [`Partition`].
+    fn pair_product(&self, rows: Range<usize>, x: &[Pair<T>], y: &mut [Pair<T>]);
+}
+
 /// The operator that a method iterates on. In one process it takes a flat multivector as well as a vector.
 pub(crate) trait Product<T = f64> {
     /// How every sweep splits the rows, so that each thread meets the same ones again.
@@ -52,7 +61,13 @@ pub(crate) trait Product<T = f64> {
         None
     }
 
-    /// Overwrites `y` with Ax. Unless both of those are there, this must be overridden.
+    /// Present if a product with two vectors costs little more than one.
+    fn by_pairs(&self) -> Option<&dyn PairProduct<T>> {
+        None
+    }
+
+    /// Overwrites `y` with Ax. Unless it can be had by rows for a vector and for a multivector,
+    /// this must be overridden.
     fn apply(&self, x: &[T], y: &mut [T])
     where
         T: Real,

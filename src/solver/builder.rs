@@ -48,9 +48,11 @@ impl<'a> SolverBuilder<'a> {
         self
     }
 
-    /// The precision to iterate in. x is verified in double either way, which is also the default.
+    /// The precision to iterate in. x is verified in double either way. Unless this is called, a
+    /// named method iterates in double, and [`Method::Auto`](crate::Method::Auto) takes mixed
+    /// precision where that is faster.
     pub fn precision(mut self, precision: Precision) -> Self {
-        self.options.precision = precision;
+        self.options.precision = Some(precision);
         self
     }
 

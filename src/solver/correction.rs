@@ -3,12 +3,14 @@
 use super::column::{Column, Correction, Quality};
 use super::iterate::Observer;
 use super::monitor::Monitors;
+use super::search;
 use super::setup::Setup;
 use crate::accuracy::estimate::least_for_steps;
 use crate::error::Error;
 use crate::kernel::multivector::LEAST_VECTORS;
 use crate::method::Stop;
 use crate::method::catalog::Method;
+use crate::method::precision::mixed_pays;
 use crate::method::run::Run;
 use crate::method::runner::Problem;
 use crate::method::stop::Curvature;
@@ -16,6 +18,7 @@ use crate::method::trajectory::Trajectory;
 use crate::operator::residual::Arithmetic;
 use crate::planner::Trend;
 use crate::precond::recipe::Factored;
+use crate::sparse::Footprint;
 use crate::system::scaled::ScaledSystem;
 
 /// Starts a run on all `columns` if they can share one, and otherwise on the first.
@@ -50,7 +53,11 @@ pub(super) fn start<'a>(setup: &mut Setup<'a>, columns: &mut [Column]) -> Result
         columns[0].log.spectrum,
     );
     let algorithm = (!substitutes).then(|| setup.algorithm(units)).transpose()?;
-    Ok(setup.runner.start(problem(columns, &setup.system), algorithm, setup.options.precision))
+    Ok(setup.runner.start(
+        problem(columns, &setup.system),
+        algorithm,
+        setup.options.precision.unwrap_or_default(),
+    ))
 }
 
 /// Hands the column's residual to the method, and sets the goal of the run.
@@ -101,6 +108,7 @@ pub(super) fn advance(
     observer: &mut Observer,
     budget: usize,
 ) -> Option<Trend> {
+    invest(run, setup, &columns[0], budget);
     let (columns, rules) = (in_run(columns), Monitors::rules(setup, budget));
     let (problem, options) = (problem(columns, &setup.system), &setup.options);
     let mut monitors =
@@ -121,6 +129,32 @@ pub(super) fn advance(
     } else {
         trend
     })
+}
+
+/// Sets up what pays only in a run of some length: mixed precision, or the search for hidden
+/// eigenvalues as a companion.
+fn invest(run: &mut Run, setup: &mut Setup, column: &Column, budget: usize) {
+    /// A run that the planner pauses sooner may well give way to another preconditioner.
+    const LEAST_BUDGET: usize = 10;
+    /// A run whose residual has fallen further than this will soon end.
+    const EARLY: f64 = 1e-3;
+    if budget < LEAST_BUDGET
+        || !run.is_cg_in_double()
+        || setup.runner.preconditioner.inverse.is_some()
+    {
+        return;
+    }
+    let (Trajectory { first, norm, .. }, system) = (column.correction.trajectory, &setup.system);
+    let is_open = setup.options.precision.is_none()
+        && setup.facts.request.chooses_method()
+        && !setup.facts.request.distributed
+        && system.unit_diagonal;
+    let pays = |a: Footprint| mixed_pays(a.format, system.dim(), system.contrast);
+    if is_open && system.footprint().is_some_and(pays) && norm > EARLY * first {
+        setup.runner.narrow(run, column.problem(system));
+    } else {
+        search::start_early(setup, column);
+    }
 }
 
 /// Ends the run, and notes what it has shown of the spectrum.

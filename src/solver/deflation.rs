@@ -36,6 +36,7 @@ pub(super) fn deflate(setup: &mut Setup, columns: &mut [Column], index: usize) {
     const MOST_VECTORS: u64 = 13;
     /// Under a complete factor, CG finds a null vector within a few steps or not at all.
     const STEPS_OF_A_FACTOR: usize = 50;
+    setup.runner.companion = None;
     let (column, known) = (&columns[index], setup.system.found_null_vectors);
     let (ranks, log, dim) = (column.verifier.ranks, &column.log, setup.system.dim());
     let max_time = setup.options.max_time;
@@ -94,6 +95,6 @@ pub(super) fn undo_if_harmful(column: &mut Column, setup: &mut Setup) {
     column.least.search = Some(Searched::Singular);
     if column.log.sharers == 1 {
         setup.system.withdraw_null_vectors();
-        setup.least = LeastEigenvalue::default();
+        (setup.least, setup.runner.companion) = (LeastEigenvalue::default(), None);
     }
 }

@@ -3,9 +3,10 @@
 use super::column::{Column, Quality};
 use super::setup::Setup;
 use crate::accuracy::estimate::{Estimate, NullVectors, Searched};
-use crate::method::runner::InverseEstimate;
+use crate::method::spectral_runs::InverseEstimate;
 use crate::operator::residual::Arithmetic;
 use crate::precond::recipe::Factored;
+use crate::system::dominance::Dominance;
 use crate::system::norms::Norms;
 
 pub(super) fn of(column: &mut Column, setup: &mut Setup) -> Estimate {
@@ -79,15 +80,24 @@ pub(super) fn inverse(
     *least.inverse.get_or_insert_with(|| runner.inverse_iteration(column.problem(system)))
 }
 
-/// Varah's bound ‖D⁻¹r‖ / δ over ‖x‖, for a diagonal that dominates every row by the margin δ.
+/// Whether the diagonal dominates so well that a bound will probably spare the search.
+pub(super) fn expects_a_bound(column: &Column, setup: &Setup) -> bool {
+    /// The bound is mostly some way below the tolerance over the margin.
+    const ALLOWANCE: f64 = 10.0;
+    let criterion = &column.verifier.criterion;
+    let suffices = |margin: f64| criterion.tolerance < ALLOWANCE * margin * criterion.error_limit();
+    setup.system.structure.as_ref().is_some_and(|known| suffices(known.parts.dominance.typical))
+}
+
+/// For a diagonal that dominates every row, the lesser of two bounds over ‖x‖: Varah's ‖D⁻¹r‖ / δ for
+/// the relative margin δ, and ‖r‖ / m for the absolute margin m, which is far less if there are hubs.
 fn from_dominance(column: &Column, setup: &Setup) -> Option<f64> {
-    let margin =
-        Some(setup.system.structure.as_ref()?.parts.dominance).filter(|&margin| margin > 0.0)?;
+    let Dominance { relative, absolute, .. } =
+        Some(setup.system.structure.as_ref()?.parts.dominance).filter(|it| it.relative > 0.0)?;
     let norms = Norms::new(&setup.system, column.verifier.ranks);
-    Some(
-        (f64::EPSILON + norms.of_jacobi_step(&setup.system, column.residual.as_ref()?, column.x))
-            / margin,
-    )
+    let [jacobi, plain] =
+        norms.of_steps(&setup.system, absolute, column.residual.as_ref()?, column.x);
+    Some(f64::EPSILON / relative + (jacobi / relative).min(plain))
 }
 
 /// What the iteration has left undone, ‖M⁻¹r‖ / (μ‖x‖), and what rounding has added.

@@ -12,6 +12,7 @@ use crate::method::trajectory::Trajectory;
 use crate::method::{Lagging, Monitor, Stop};
 use crate::operator::stop_vote::Motion;
 use crate::report::Status;
+use crate::system::dominance::Dominance;
 use crate::system::equilibration::Sum;
 use crate::system::norms::{Norms, ResidualNorms};
 use crate::system::scaled::ScaledSystem;
@@ -34,6 +35,8 @@ pub(super) struct Rules {
     is_cg: bool,
     /// CG goes on past its goal while its estimate of the error is too large.
     pursues_accuracy: bool,
+    /// A search for hidden eigenvalues would be a run of its own, and has no factor to shorten it.
+    has_search_ahead: bool,
     /// The steps in which a direction without curvature is not yet a breakdown.
     flat_steps: usize,
     /// The user's step length over the scaled one.
@@ -99,7 +102,7 @@ impl Monitor for Monitors<'_, '_, '_, '_, '_> {
         let passed_a_goal = column.correction.trajectory.norm <= column.correction.goal;
         if passed_a_goal {
             self.columns[self.selected].correction.goal =
-                self.lower_goal(&iterate).ok_or(Stop::Reached)?;
+                self.lower_goal(&iterate, pending).ok_or(Stop::Reached)?;
         }
         let Column { log, correction, .. } = &mut self.columns[self.selected];
         let Trajectory { steps, last_gain: (gained_at, _), .. } = correction.trajectory;
@@ -144,6 +147,8 @@ impl Monitors<'_, '_, '_, '_, '_> {
             budget,
             is_cg: setup.runs_cg(),
             pursues_accuracy: setup.pursues_accuracy(),
+            has_search_ahead: setup.runner.companion.is_none()
+                && setup.runner.preconditioner.factored.is_none(),
             flat_steps: if setup.runner.preconditioner.factored.is_some() {
                 STEPS_OF_A_FACTOR
             } else {
@@ -155,26 +160,46 @@ impl Monitors<'_, '_, '_, '_, '_> {
 
     /// At the goal: a lower one, if CG's estimate of the error calls for that. Going on here keeps
     /// the Krylov space, which another run would have to build again.
-    fn lower_goal(&mut self, iterate: &Lagging) -> Option<f64> {
+    fn lower_goal(&mut self, iterate: &Lagging, pending: Option<Sum<f32>>) -> Option<f64> {
         /// The estimate moves with the least Ritz value, so the aim is below the limit.
         const MARGIN: f64 = 0.5;
-        let (_, p) =
-            iterate.owed.filter(|_| self.rules.is_cg && !self.options.skips_error_estimate)?;
+        /// A search reduces a residual by about 10⁵. So it is cheaper to go on by this factor, if a
+        /// dominant diagonal then bounds the error.
+        const CHEAPER_THAN_A_SEARCH: f64 = 100.0;
+        let knows_direction = iterate.owed.is_some() || pending.is_some();
+        if !(knows_direction && self.rules.is_cg) || self.options.skips_error_estimate {
+            return None;
+        }
         let Column { x, verifier, least, log, correction, .. } = &mut self.columns[self.selected];
         let (Correction { trajectory, units, .. }, lanczos) = (correction, &log.lanczos);
         let (x, d, equilibration) = (&**x, iterate.as_sum(), &self.system.equilibration);
         let [size, direction] = Norms::new(self.system, verifier.ranks).of_vectors(|k, rows, v| {
             if k == 0 {
                 v.copy_from_slice(&x[rows.clone()]);
+                equilibration.add_correction(rows.clone(), d, *units, v);
             }
-            equilibration.add_correction(rows, [d, Sum { u: p, alpha: 0.0, ..d }][k], *units, v);
+            match (pending, k) {
+                (None, 0) => {}
+                (None, _) => equilibration.add_correction(rows, d.direction(), *units, v),
+                (Some(rest), 0) => equilibration.add_correction(rows, rest, *units, v),
+                (Some(rest), _) => equilibration.add_correction(rows, rest.direction(), *units, v),
+            }
         });
         trajectory.preconditioned_norm =
             smoothed_norm(direction / size, lanczos.direction_ratio, trajectory.fall);
         let (norm, mut least) =
             (trajectory.preconditioned_norm.filter(|_| self.rules.pursues_accuracy)?, *least);
         least.lower(lanczos.least());
-        let excess = norm / least.value? / verifier.criterion.error_limit();
+        let limit = verifier.criterion.error_limit();
+        let residual = verifier.criterion.absolute(log.now.relative_residual);
+        let Dominance { relative, absolute, .. } = self.system.structure.as_ref()?.parts.dominance;
+        // Varah's bound is not known here, but with a wide relative margin it will hold.
+        let needs_search = self.rules.has_search_ahead
+            && least.search.is_none()
+            && verifier.criterion.tolerance > relative * limit;
+        let to_spare_search = Some(residual / absolute / size / limit)
+            .filter(|&excess| needs_search && excess < CHEAPER_THAN_A_SEARCH);
+        let excess = (norm / least.value? / limit).max(to_spare_search.unwrap_or(0.0));
         let deepest = DEEPEST * trajectory.first;
         (excess > 1.0 && trajectory.norm > deepest)
             .then(|| deepest.max(MARGIN * trajectory.norm / excess))

@@ -27,7 +27,8 @@ pub(super) struct Options<'a> {
     pub method: MethodSpec,
     pub rule: Option<RuleFactory<'a>>,
     pub precond: PrecondSpec,
-    pub precision: Precision,
+    /// `None` leaves it to the method `auto`, and means double for any other.
+    pub precision: Option<Precision>,
     pub near_null_space: NearNullSpace,
     pub null_space: Vec<Vec<f64>>,
     pub tolerances: Tolerances,

@@ -47,7 +47,7 @@ impl<'a> Setup<'a> {
             precond: options.precond.precond(),
             supplied: supplied.is_some(),
             distributed: ranks.is_distributed(),
-            mixed_precision: options.precision == Precision::Mixed,
+            mixed_precision: options.precision == Some(Precision::Mixed),
             estimates_error: !options.skips_error_estimate,
         };
         let entries = Timings::add(&mut timings.conversion, || ranks.agree(a.entries()))?;

@@ -60,6 +60,7 @@ pub(super) fn solve(
         results,
     };
     solve.run();
+    solve.setup.runner.companion = None;
     solve.results.sort_by_key(|&(index, _)| index);
     solve.results.into_iter().map(|(_, result)| result).collect()
 }
@@ -203,6 +204,7 @@ impl<'a> Solve<'_, 'a, '_> {
         self.change(|setup| {
             setup.history.adopt(precond, &built, reason);
             (setup.runner.preconditioner, setup.least) = (built, Default::default());
+            setup.runner.companion = None;
         });
         self.columns.iter_mut().for_each(Column::forget_spectrum);
     }

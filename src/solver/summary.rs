@@ -104,7 +104,7 @@ fn summarize(
 
     let mut notes: Vec<_> = system.refutation.iter().chain(&preconditioner.note).cloned().collect();
     notes.extend(system.structure.iter().flat_map(Structure::notes));
-    notes.extend(setup.runner.single.note());
+    notes.extend(setup.runner.single.note().filter(|_| facts.request.mixed_precision));
     if system.equilibration.factor < 0.0 && status != Status::NotPositiveDefinite {
         notes.push("the matrix is negative, so −Ax = −b was solved".into());
     }

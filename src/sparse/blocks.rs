@@ -10,13 +10,13 @@ use std::sync::{PoisonError, RwLock};
 use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_memory_to_narrow, narrow};
 use crate::kernel::memory::{self, prefetch};
 use crate::kernel::memory_check::{self, MemoryEstimate, OutOfMemory};
-use crate::kernel::multivector::{self, WIDTH};
+use crate::kernel::multivector::{self, Pair, WIDTH};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::Partition;
 use crate::kernel::simd::vectorized;
 use crate::kernel::vector::combine;
 use crate::kernel::{parallel, team};
-use crate::operator::product::{Product, RowProduct};
+use crate::operator::product::{PairProduct, Product, RowProduct};
 
 const SAMPLES: usize = 48;
 
@@ -78,6 +78,21 @@ impl<T: Real, const B: usize> Blocks<T, B> {
         let parts = parallel::map(ranges, |nodes| Part::new(a, nodes, main));
         let parts = parts.into_iter().collect::<Result<_, _>>()?;
         Ok(Self { partition: Partition::uniform(a.height(), 2), parts })
+    }
+
+    /// Adds up the parts' sums on those `rows` of a flat array of `width` interleaved vectors.
+    fn collect(&self, rows: Range<usize>, width: usize, y: &mut [T]) {
+        y.fill(T::ZERO);
+        for part in &self.parts {
+            let [first, end] = [part.touched.start, part.touched.end].map(|node| node * B * width);
+            let (from, to) = (rows.start.max(first), rows.end.min(end));
+            if from < to {
+                let sums = part.sums.read().unwrap_or_else(PoisonError::into_inner);
+                combine(&mut y[from - rows.start..], &sums[from - first..to - first], |y, sum| {
+                    y + sum
+                });
+            }
+        }
     }
 }
 
@@ -178,28 +193,27 @@ impl<T: Real, const B: usize> Product<T> for Blocks<T, B> {
         None
     }
 
+    fn by_pairs(&self) -> Option<&dyn PairProduct<T>> {
+        Some(self)
+    }
+
     fn apply(&self, x: &[T], y: &mut [T]) {
         let width = if x.len() == self.partition.len() { 1 } else { WIDTH };
         team::run(self.parts.len(), &|part| match width {
             1 => self.parts[part].multiply::<1>(multivector::rows(x)),
             _ => self.parts[part].multiply::<WIDTH>(multivector::rows(x)),
         });
-        self.partition.over(y.len()).update(y, |rows, y| {
-            y.fill(T::ZERO);
-            for part in &self.parts {
-                let [first, end] =
-                    [part.touched.start, part.touched.end].map(|node| node * B * width);
-                let (from, to) = (rows.start.max(first), rows.end.min(end));
-                if from < to {
-                    let sums = part.sums.read().unwrap_or_else(PoisonError::into_inner);
-                    combine(
-                        &mut y[from - rows.start..],
-                        &sums[from - first..to - first],
-                        |y, sum| y + sum,
-                    );
-                }
-            }
-        });
+        self.partition.over(y.len()).update(y, |rows, y| self.collect(rows, width, y));
+    }
+}
+
+impl<T: Real, const B: usize> PairProduct<T> for Blocks<T, B> {
+    fn begin(&self, x: &[Pair<T>]) {
+        team::run(self.parts.len(), &|part| self.parts[part].multiply(x));
+    }
+
+    fn pair_product(&self, rows: Range<usize>, _: &[Pair<T>], y: &mut [Pair<T>]) {
+        self.collect(2 * rows.start..2 * rows.end, 2, bytemuck::cast_slice_mut(y));
     }
 }
 

@@ -12,6 +12,7 @@ use super::*;
 
 use crate::LinearOperator;
 use crate::kernel::multivector::{self, WIDTH};
+use crate::kernel::pack::Pack;
 use crate::kernel::simd::{self, Level};
 use crate::kernel::team::{self, Team};
 use crate::kernel::vector::dot;
@@ -92,6 +93,18 @@ fn everywhere<R: PartialEq>(run: impl Fn() -> R) -> R {
     first
 }
 
+/// Each vector of a pair must get the bits of a product of its own.
+fn check_pair(stored: &dyn Stored<f64>, x: &[f64]) {
+    let (a, other) = (stored.by_pairs().unwrap(), Vec::from_iter(x.iter().rev().copied()));
+    let pairs = Vec::from_iter(x.iter().zip(&other).map(|(&u, &v)| Pack([u, v])));
+    let mut images = vec![Pack::splat(f64::NAN); x.len()];
+    a.begin(&pairs);
+    stored.partition().update(&mut images[..], |rows, y| a.pair_product(rows, &pairs, y));
+    for (lane, x) in [x, &other].into_iter().enumerate() {
+        assert!(images.iter().map(|pair| pair.0[lane]).eq(product(stored, x)));
+    }
+}
+
 fn check(a: &Matrix, format: &str, random: &mut Rng) {
     let x: Vec<_> = (0..a.rows()).map(|_| random.f64()).collect();
     let expected = times(a, &x);
@@ -102,6 +115,7 @@ fn check(a: &Matrix, format: &str, random: &mut Rng) {
         let single = store::<f32>(&a, main, block_size(&a)).unwrap();
         assert_eq!(double.footprint().format.name(), format);
         assert_eq!(product(&*double.narrowed().unwrap(), &x), product(&*single, &x));
+        double.by_pairs().inspect(|_| check_pair(&*double, &x));
         (product(&*double, &x), product(&*single, &x), product(&*double, &multiples(&x)))
     });
     assert_close(&double, &expected, 1e-12);

@@ -3,16 +3,16 @@
 //! Row by row, nearly every entry of such a matrix would miss that cache. Tile by tile, few do.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_memory_to_narrow, narrow};
 use crate::kernel::memory::{self, prefetch};
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
-use crate::kernel::multivector::{self, WIDTH};
+use crate::kernel::multivector::{self, Pair, WIDTH};
 use crate::kernel::pack::{Pack, Real};
 use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
-use crate::operator::product::{Product, RowProduct};
+use crate::operator::product::{PairProduct, Product, RowProduct};
 
 /// A tile's part of y takes at most 256 kB.
 const WIDEST: usize = 1 << 15;
@@ -37,6 +37,8 @@ pub(super) struct Tiles<T> {
     /// Each entry's row and column within its tile. A copy in single precision shares them.
     places: Arc<Vec<[u16; 2]>>,
     values: Vec<T>,
+    /// The last product with a pair. It is empty until there has been one.
+    pairs: RwLock<Vec<Pair<T>>>,
 }
 
 /// A row of tiles.
@@ -90,7 +92,8 @@ impl<T: Real> Tiles<T> {
         let chunks = parallel::even_ranges(count, count.min(256)).into_iter().map(columns);
         let (partition, chunks) =
             (Partition::uniform(n, 2), Partition::of_parts(&chunks.collect::<Vec<_>>()));
-        Ok(Self { partition, chunks, main, width, stripes, places: Arc::new(places), values })
+        let (places, pairs) = (Arc::new(places), RwLock::default());
+        Ok(Self { partition, chunks, main, width, stripes, places, values, pairs })
     }
 
     fn multiply<const W: usize>(&self, x: &[Pack<T, W>], y: &mut [Pack<T, W>]) {
@@ -186,11 +189,29 @@ impl<T: Real> Product<T> for Tiles<T> {
         None
     }
 
+    fn by_pairs(&self) -> Option<&dyn PairProduct<T>> {
+        Some(self)
+    }
+
     fn apply(&self, x: &[T], y: &mut [T]) {
         match x.len() == self.partition.len() {
             true => self.multiply::<1>(multivector::rows(x), multivector::rows_mut(y)),
             false => self.multiply::<WIDTH>(multivector::rows(x), multivector::rows_mut(y)),
         }
+    }
+}
+
+impl<T: Real> PairProduct<T> for Tiles<T> {
+    fn begin(&self, x: &[Pair<T>]) {
+        let mut pairs = self.pairs.write().unwrap_or_else(PoisonError::into_inner);
+        if pairs.is_empty() {
+            *pairs = memory::zeroed(x.len());
+        }
+        self.multiply(x, &mut pairs);
+    }
+
+    fn pair_product(&self, rows: Range<usize>, _: &[Pair<T>], y: &mut [Pair<T>]) {
+        y.copy_from_slice(&self.pairs.read().unwrap_or_else(PoisonError::into_inner)[rows]);
     }
 }
 
@@ -215,6 +236,7 @@ impl<T: Real> Stored<T> for Tiles<T> {
             stripes: self.stripes.clone(),
             places: Arc::clone(&self.places),
             values: narrow::<T, _, _>(&self.values),
+            pairs: RwLock::default(),
         }))
     }
 }

@@ -17,17 +17,28 @@ pub(super) fn connect(a: &CsrArrays, Survey { diagonal, couplings, .. }: &Survey
     /// The number of edges to other trees that are sampled at each root. With fewer, the trees of a
     /// mesh would not join up.
     const LINKS: usize = 4;
+    /// With fewer than this many entries in an average row, as in a road map or a power grid, the roots'
+    /// edges would leave most trees apart. Every row's edges are sampled then.
+    const THIN: usize = 5;
     let n = a.height();
     let parent = |i| strong_earlier_link(a, i, diagonal[i]).unwrap_or(i as u32);
     let mut forest = Forest::flattened(parallel::tabulate(n, a.nnz(), parent));
-    let strength =
-        |i: usize, j: usize, value: f64| value / diagonal[i].abs().min(diagonal[j].abs());
+    let pivot = |i: usize, j: usize| diagonal[i].abs().min(diagonal[j].abs());
+    let is_thin = a.nnz() < THIN * n;
     let links = parallel::map(a.shares(), |rows| {
-        let (parents, mut links) = (&forest.parents, Vec::new());
-        for i in rows.filter(|&i| parents[i] as usize == i) {
-            let others = a.row(i).filter(|&(j, _)| parents[j as usize] as usize != i);
-            let strong = others.filter(|&(j, value)| strength(i, j as usize, value.abs()) >= WEAK);
-            links.extend(strong.take(LINKS).map(|(j, _)| [i as u32, parents[j as usize]]));
+        let (parents, mut links) = (&forest.parents[..], Vec::new());
+        for i in rows.filter(|&i| is_thin || parents[i] as usize == i) {
+            let (root, most) = (parents[i], links.len() + LINKS);
+            for (j, value) in a.row(i).map(|(j, value)| (j as usize, value.abs())) {
+                // In a thin graph each edge is met from both ends, and one of them is enough.
+                let joins = if is_thin { parents[j] < root } else { parents[j] != root };
+                if joins && value >= WEAK * pivot(i, j) && value > 0.0 {
+                    links.push([root, parents[j]]);
+                    if links.len() == most {
+                        break;
+                    }
+                }
+            }
         }
         links
     });
@@ -41,7 +52,7 @@ pub(super) fn connect(a: &CsrArrays, Survey { diagonal, couplings, .. }: &Survey
             if forest.parents[j] as usize == root || value == 0.0 || forest.root(j) == root {
                 continue;
             }
-            let strength = strength(i, j, value);
+            let strength = value / pivot(i, j);
             if strength < least {
                 passed_over = true;
             } else if forest.join(i, j)
@@ -55,7 +66,13 @@ pub(super) fn connect(a: &CsrArrays, Survey { diagonal, couplings, .. }: &Survey
     };
     let mut weakly_linked = Vec::new();
     for i in 0..n {
-        if forest.trees > 1 && forest.root(i) != forest.root(n / 2) && link(&mut forest, i, WEAK) {
+        if forest.trees == 1 {
+            break;
+        }
+        // The forest is nearly flat, so equal parents settle most rows.
+        let is_apart =
+            forest.parents[i] != forest.parents[n / 2] && forest.root(i) != forest.root(n / 2);
+        if is_apart && link(&mut forest, i, WEAK) {
             weakly_linked.push(i);
         }
     }

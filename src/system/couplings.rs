@@ -12,6 +12,9 @@ use crate::operator::ranks::Coupling;
 /// tolerance on the residual is a thousand times tighter than that on the error, so only a weak one
 /// can give a mode whose error the residual test misses.
 pub(super) const WEAK: f64 = 1e-3;
+/// Rounding during assembly in double precision can leave a row sum of this size, relative to the
+/// diagonal entry.
+pub(super) const ASSEMBLY_ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 pub(super) struct Couplings {
     /// The rows that are empty or whose couplings are weak even in sum, in ascending order.
@@ -40,6 +43,10 @@ impl Couplings {
         diagonal: &[f64],
     ) {
         for (i, &pivot) in rows.zip(diagonal) {
+            if a.columns(i) == [i as u32] && pivot != 0.0 && outside.row(i).next().is_none() {
+                self.weakly_coupled.push(i as u32);
+                continue;
+            }
             let is_link = |(j, value): (usize, f64)| {
                 outside.is_earlier(j) && value.abs() > WEAK * pivot.abs()
             };

@@ -25,6 +25,13 @@ pub(crate) struct Sum<'a, T = f64> {
     pub column: Option<usize>,
 }
 
+impl<T> Sum<'_, T> {
+    /// v alone.
+    pub(crate) fn direction(self) -> Self {
+        Self { u: self.v, alpha: 0.0, ..self }
+    }
+}
+
 impl<'a, T> From<&'a [T]> for Sum<'a, T> {
     fn from(u: &'a [T]) -> Self {
         Self { u, alpha: 0.0, v: u, column: None }
@@ -239,6 +246,25 @@ impl Rows for ScaledRows<'_> {
     #[inline(always)]
     fn scaled(&self, i: usize, j: usize, value: f64) -> f64 {
         self.equilibration.entry(i, j, value)
+    }
+
+    /// Whatever is the same along the row is read once.
+    #[inline(always)]
+    fn visit(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
+        let (factor, entries) = (self.equilibration.factor, self.a.row(i));
+        match self.equilibration.scale.as_deref() {
+            None => {
+                for (j, value) in entries {
+                    visit(j as usize, factor * value);
+                }
+            }
+            Some(scale) => {
+                let own = scale[i];
+                for (j, value) in entries {
+                    visit(j as usize, factor * value * (own * scale[j as usize]));
+                }
+            }
+        }
     }
 
     #[inline(always)]

@@ -83,10 +83,6 @@ pub(super) fn pinned_rows(
             && outside.row(i).all(|(ghost, value)| is_small(value, ghost_roots[ghost]))
     };
     let any_is_strongly_coupled = outside.ranks().any(couplings.weakly_coupled.len() < a.height());
-    couplings
-        .weakly_coupled
-        .iter()
-        .copied()
-        .filter(|i| any_is_strongly_coupled && is_pinned(i))
-        .collect()
+    let candidates = if any_is_strongly_coupled { &couplings.weakly_coupled[..] } else { &[] };
+    candidates.iter().copied().filter(is_pinned).collect()
 }

@@ -35,6 +35,10 @@ impl Forest {
     /// The number of each member's tree, and how many there are.
     pub(super) fn labels(self) -> (Vec<u32>, usize) {
         let (mut labels, mut next) = (self.parents, 0);
+        if self.trees == 1 {
+            labels.fill(0);
+            return (labels, 1);
+        }
         for i in 0..labels.len() {
             let parent = labels[i] as usize;
             labels[i] = if parent == i { next } else { labels[parent] };

@@ -5,6 +5,7 @@ mod components;
 mod coordinates;
 mod couplings;
 pub(crate) mod diagonal;
+pub(crate) mod dominance;
 pub(crate) mod equilibration;
 mod fixed;
 mod forest;

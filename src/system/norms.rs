@@ -88,11 +88,22 @@ impl<'a> Norms<'a> {
         scaled / size
     }
 
-    /// ‖D⁻¹r‖ / ‖x‖ for the diagonal D of a `system` that has one.
-    pub(crate) fn of_jacobi_step(&self, system: &ScaledSystem, r: &[f64], x: &[f64]) -> f64 {
-        let ResidualNorms { plain, row_scaled, .. } = self.of(r, system.largest_diagonal.recip());
+    /// ‖D⁻¹r‖ / ‖x‖ for the diagonal D of a `system` that has one, and ‖r / `divisor`‖ / ‖x‖.
+    pub(crate) fn of_steps(
+        &self,
+        system: &ScaledSystem,
+        divisor: f64,
+        r: &[f64],
+        x: &[f64],
+    ) -> [f64; 2] {
+        let largest = system.largest_diagonal.abs();
+        let ResidualNorms { plain, row_scaled, .. } = self.of(r, largest.recip());
         let [size] = self.of_vectors(|_, rows, v| v.copy_from_slice(&x[rows]));
-        if self.diagonal.is_some() { row_scaled / size } else { plain / size }
+        let jacobi = if self.diagonal.is_some() { row_scaled } else { plain };
+        // If that norm has underflowed, it says nothing.
+        let plain =
+            if plain.is_normal() { plain / size * (largest / divisor) } else { f64::INFINITY };
+        [jacobi / size, plain]
     }
 
     /// ‖from − to‖ / ‖to‖.

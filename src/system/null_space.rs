@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::equilibration::Equilibration;
 use super::parts::Parts;
 use crate::error::Error;
+use crate::kernel::memory;
 use crate::kernel::multivector::{Row, WIDTH};
 use crate::kernel::pack::{Pack, Real};
 use crate::kernel::partition::Partition;
@@ -61,18 +62,13 @@ impl NullSpace {
             let scale = equilibration.scale(place);
             (place as u32, if scale > 0.0 { value / scale } else { 0.0 })
         };
-        let whole = |entries: &mut dyn Iterator<Item = (u32, f64)>| {
-            let mut vector = vec![0.0; dim];
-            entries.for_each(|(i, value)| vector[i as usize] = value);
-            vector
-        };
         let shared = parts.filter(|_| ranks.is_distributed()).map(|parts| parts.shared.clone());
         let mut basis = Self { shared, ..Self::default() };
         let floating = || parts.iter().flat_map(|parts| &parts.floating);
         let is_dense = |part: &&Vec<u32>| part.len() * MOST_DENSE > dim && !ranks.is_distributed();
         let constant = |part: &Vec<u32>| part.iter().map(|&i| entry(i, 1.0)).collect::<Vec<_>>();
         basis.sparse = floating().filter(|part| !is_dense(part)).map(constant).collect();
-        let length = |part: &Vec<(u32, f64)>| part.iter().fold(0.0, |sum, term| term.1.hypot(sum));
+        let length = |part: &Vec<(u32, f64)>| norm(part.iter().map(|term| term.1));
         let mut lengths: Vec<_> = basis.sparse.iter().map(length).collect();
         basis.shared.iter().for_each(|shared| shared.combine(&mut lengths, f64::hypot));
         for (part, &length) in basis.sparse.iter_mut().zip(&lengths).filter(|pair| *pair.1 > 0.0) {
@@ -80,7 +76,17 @@ impl NullSpace {
         }
         basis.components = lengths.into();
         for part in floating().filter(is_dense) {
-            basis.extend(whole(&mut part.iter().map(|&i| entry(i, 1.0))), ranks);
+            let mut vector = memory::zeroed(dim);
+            if part.len() == dim {
+                vector.fill(1.0);
+                let invert = |_, scale: f64| if scale > 0.0 { scale.recip() } else { 0.0 };
+                equilibration.scale.iter().for_each(|scale| combine(&mut vector, scale, invert));
+            } else {
+                part.iter()
+                    .map(|&i| entry(i, 1.0))
+                    .for_each(|(i, value)| vector[i as usize] = value);
+            }
+            basis.extend(vector, ranks);
         }
         given.iter().for_each(|vector| basis.add(vector, equilibration, ranks));
         basis
@@ -144,7 +150,7 @@ impl NullSpace {
         for (along, basis) in components.iter().zip(&self.sparse) {
             basis.iter().for_each(|&(i, value)| v[i as usize] += T::of(-along * value));
         }
-        let own = components[..self.own()].iter().fold(0.0, |length, along| along.hypot(length));
+        let own = norm(components[..self.own()].iter().copied());
         let mut length = 0.0_f64;
         for basis in &self.dense {
             let rows = Partition::uniform(v.len(), 0);
@@ -195,6 +201,12 @@ impl NullSpace {
         let own = sparse.into_iter().take(self.own()).fold(0.0, lengthen);
         NullPart { lengths: [own, dense.fold(0.0, lengthen)] }.length(ranks)
     }
+}
+
+/// The 2-norm, free of overflow and underflow.
+fn norm(entries: impl Iterator<Item = f64> + Clone) -> f64 {
+    let unit = normalizer(entries.clone().fold(0.0, |most, entry| entry.abs().max(most)));
+    entries.fold(0.0, |sum, entry| sum + (unit * entry).powi(2)).sqrt() / unit
 }
 
 /// Refuses a vector that A does not annihilate, as x would then be wrong.

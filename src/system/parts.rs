@@ -6,16 +6,14 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::components;
-use super::couplings::{RowSum, WEAK};
+use super::couplings::{ASSEMBLY_ROUNDING, RowSum, WEAK};
+use super::dominance::Dominance;
 use super::survey::{DATA_PRECISION, Survey};
+use super::{components, rounding};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::parallel;
 use crate::operator::ranks::{Coupling, Halo};
 
-/// Rounding during assembly in double precision can leave a row sum of this size, relative to the
-/// diagonal entry.
-pub(super) const ASSEMBLY_ROUNDING: f64 = 64.0 * f64::EPSILON;
 /// The relative row sum that rounding to single precision can leave.
 const SINGLE_ROUNDING: f64 = 2.0 * f32::EPSILON as f64;
 
@@ -29,9 +27,9 @@ pub(crate) struct Parts {
     /// A stiff region, a weak coupling between regions or weak grounding each give a mode with a
     /// small eigenvalue, which b hardly excites.
     pub contrast: f64,
-    /// The least 1 − Σⱼ|aᵢⱼ|/|aᵢᵢ| over j ≠ i, if every row is dominant, and otherwise 0. By
-    /// Gershgorin's theorem, D⁻¹A has no smaller eigenvalue.
-    pub dominance: f64,
+    pub dominance: Dominance,
+    /// The rows of this rank's floating parts sum to zero but for rounding in double precision.
+    pub(super) is_balanced: bool,
 }
 
 impl Parts {
@@ -46,22 +44,15 @@ impl Parts {
         let sample = || sampled.clone().map(row);
         let is_grounded =
             ranks.any(sample().any(|row| row.excess.abs() >= WEAK && row.couplings > WEAK));
-        let margin =
-            |i: usize| if diagonal[i] == 0.0 { 0.0 } else { (1.0 - row(i).couplings).max(0.0) };
-        let may_be_dominant = ranks.all(sampled.clone().all(|i| margin(i) > ASSEMBLY_ROUNDING));
-        let of_shares = || parallel::map(a.shares(), |rows| rows.map(margin).fold(1.0, f64::min));
-        let dominance = if may_be_dominant {
-            ranks.least(of_shares().into_iter().fold(1.0, f64::min))
-        } else {
-            0.0
-        };
+        let dominance = Dominance::of((a, outside), survey, sampled.clone());
         let none_floating = |contrast| Self {
             floating: Vec::new(),
             shared: Halo::alone(0).into(),
             contrast,
             dominance,
+            is_balanced: true,
         };
-        if dominance > WEAK {
+        if dominance.relative > WEAK {
             return none_floating(1.0);
         }
         // If the user has rescaled the unknowns, a positive row sum does not show that a row is
@@ -70,6 +61,17 @@ impl Parts {
             couplings.ungrounded_roots == 0 && ranks.all(sample().all(|row| row.excess > -WEAK));
         if all_are_grounded || couplings.roots <= 1 && is_grounded {
             return none_floating(range);
+        }
+        let rounded_alike =
+            || ranks.all(n == 0 || is_uniform_single_precision(a, diagonal, sampled.clone()));
+        let unless_strong = |tie: f64| if tie < WEAK { tie } else { 1.0 };
+        // Every row is grounded, and so well that no weak link could matter much.
+        if dominance.typical > DATA_PRECISION
+            && dominance.relative > ASSEMBLY_ROUNDING
+            && !rounded_alike()
+        {
+            let [ground] = ranks.maxima([sample().fold(0.0, |most, row| row.excess.max(most))]);
+            return none_floating(range / unless_strong(ground));
         }
         let (forest, mut weakest_link) = components::connect(a, survey);
         if forest.trees == 1 && is_grounded && !ranks.is_distributed() {
@@ -84,7 +86,7 @@ impl Parts {
         let nearly_balanced = statistics.iter().filter(|part| part.largest <= DATA_PRECISION);
         let [noise] =
             ranks.maxima([nearly_balanced.fold(0.0, |most, part| part.deficit.max(most))]);
-        let rounded_alike = ranks.all(n == 0 || is_uniform_single_precision(a, diagonal, sampled));
+        let rounded_alike = rounded_alike();
         let floats = |part: &RowSumStatistics| {
             part.floats(noise) || part.largest <= SINGLE_ROUNDING && rounded_alike
         };
@@ -93,9 +95,10 @@ impl Parts {
         let (floating, shared) = members(&part_of, &parts, |part| {
             statistics[part].rows > 0.0 && floats(&statistics[part])
         });
-        let unless_strong = |tie: f64| if tie < WEAK { tie } else { 1.0 };
         let contrast = range / weakest_link / unless_strong(weakest_ground);
-        Self { floating, shared: shared.into(), contrast, dominance }
+        let is_balanced =
+            statistics.iter().all(|part| part.largest <= ASSEMBLY_ROUNDING || !floats(part));
+        Self { floating, shared: shared.into(), contrast, dominance, is_balanced }
     }
 }
 
@@ -106,8 +109,12 @@ fn members(part_of: &[u32], parts: &Halo, chosen: impl Fn(usize) -> bool) -> (Ve
         places[part] = lists.len() as u32;
         lists.push(Vec::new());
     }
-    for (i, &part) in (0..).zip(part_of) {
-        lists.get_mut(places[part as usize] as usize).into_iter().for_each(|list| list.push(i));
+    let mut rows = 0..0;
+    for run in part_of.chunk_by(|one, next| one == next) {
+        rows = rows.end..rows.end + run.len() as u32;
+        if let Some(list) = lists.get_mut(places[run[0] as usize] as usize) {
+            list.extend(rows.clone());
+        }
     }
     let layout = parts.layout.spread((0..parts.own()).filter(|&part| chosen(part)).count());
     let first = layout.own().start as u32;
@@ -128,10 +135,8 @@ fn is_uniform_single_precision(
     const FEW: usize = 64;
     let entries =
         || rows.clone().flat_map(|i| a.row(i).map(move |(j, value)| (j as usize != i, value)));
-    // A whole number or a short fraction is most likely exact.
-    let was_rounded = |value: f64| value.fract() != 0.0 && (value as f32).to_bits() & 0xf != 0;
-    entries().all(|(_, value)| f64::from(value as f32) == value)
-        && entries().any(|(is_coupling, value)| is_coupling && was_rounded(value))
+    entries().all(|(_, value)| rounding::fits_single(value))
+        && entries().any(|(is_coupling, value)| is_coupling && rounding::fills_single(value))
         && rows.clone().map(|i| diagonal[i].to_bits()).collect::<HashSet<_>>().len() <= FEW
 }
 
@@ -150,12 +155,17 @@ struct RowSumStatistics {
 impl RowSumStatistics {
     fn of_parts(part_of: &[u32], parts: &Halo, excess: &[f64]) -> Vec<Self> {
         let add = |one: [f64; 5], other: [f64; 5]| {
-            std::array::from_fn(|k| if k < 2 { one[k].max(other[k]) } else { one[k] + other[k] })
+            std::array::from_fn(|k| match k {
+                0 | 1 if other[k] > one[k] => other[k],
+                0 | 1 => one[k],
+                _ => one[k] + other[k],
+            })
         };
-        let mut sums = vec![[0.0; 5]; parts.len()];
-        for (&part, &excess) in part_of.iter().zip(excess) {
-            let sum = &mut sums[part as usize];
-            *sum = add(*sum, [excess.abs(), -excess, excess, excess.powi(2), 1.0]);
+        let (mut sums, mut excess) = (vec![[0.0; 5]; parts.len()], excess.iter());
+        // A run of rows in one part keeps its sums in registers.
+        for run in part_of.chunk_by(|one, next| one == next) {
+            let terms = excess.by_ref().take(run.len()).map(|&e| [e.abs(), -e, e, e * e, 1.0]);
+            sums[run[0] as usize] = terms.fold(sums[run[0] as usize], add);
         }
         parts.combine(&mut sums, add);
         let named = |[largest, deficit, total, squares, rows]: [f64; 5]| Self {

@@ -5,9 +5,8 @@
 //! The methods iterate on the repaired copy, and refinement against the user's own matrix removes
 //! the difference.
 
-use super::couplings::RowSum;
 use super::fixed::Eliminated;
-use super::parts::ASSEMBLY_ROUNDING;
+use super::parts::Parts;
 use super::survey::{DATA_PRECISION, Survey};
 use super::symmetry::{self, SYMMETRY_TOLERANCE};
 use crate::error::Error;
@@ -24,6 +23,9 @@ pub(super) fn symmetrize(
 ) -> Result<Option<(Csr<'static>, Coupling, Eliminated)>, Error> {
     let (diagonal, weakly_coupled) = (&survey.diagonal, &survey.couplings.weakly_coupled);
     let (rows, dim, ranks) = (&a.rows, a.dim(), outside.ranks());
+    if survey.symmetric && survey.max_coupling == 0.0 {
+        return Ok(None);
+    }
     let sign = typical_sign((rows, outside), survey);
     if survey.symmetric
         && ranks.all(weakly_coupled.iter().all(|&i| sign * diagonal[i as usize] >= 0.0))
@@ -101,11 +103,10 @@ fn symmetric_part(outside: &Coupling, is_fixed: &[bool]) -> Coupling {
 pub(super) fn balance(
     (a, outside): (&Csr, &Coupling),
     survey: &mut Survey,
-    floating: &[Vec<u32>],
+    Parts { floating, is_balanced, .. }: &Parts,
 ) -> Result<Option<Csr<'static>>, Error> {
     let (rows, ranks) = (|| floating.iter().flatten().map(|&i| i as usize), outside.ranks());
-    let excess = |i: usize| RowSum::of((&a.rows, outside), i, survey.diagonal[i]).excess;
-    if ranks.all(rows().all(|i| excess(i).abs() <= ASSEMBLY_ROUNDING)) {
+    if ranks.all(*is_balanced) {
         return Ok(None);
     }
     ranks.agree(check_copy(CsrArrays::<f64>::memory(a.dim(), a.rows.nnz())))?;

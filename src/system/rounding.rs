@@ -23,8 +23,7 @@ pub(super) fn of_entries(a: &CsrArrays) -> f64 {
         witnesses.dedup();
         witnesses.len() >= WITNESSES
     };
-    let fills_single = |value: f64| value.fract() != 0.0 && (value as f32).to_bits() & 0xff != 0;
-    if sample().all(|value| f64::from(value as f32) == value) && has_witnesses(&fills_single) {
+    if sample().all(fits_single) && has_witnesses(&fills_single) {
         return f32::EPSILON.into();
     }
     let most = sample()
@@ -33,6 +32,17 @@ pub(super) fn of_entries(a: &CsrArrays) -> f64 {
         Some(most) => 10_f64.powi(-(most as i32)),
         None => f64::EPSILON,
     }
+}
+
+/// Whether single precision holds this value exactly.
+pub(super) fn fits_single(value: f64) -> bool {
+    f64::from(value as f32) == value
+}
+
+/// Whether such a value takes nearly all the bits of single precision, and so was probably rounded
+/// to it. A whole number or a short fraction is most likely exact.
+pub(super) fn fills_single(value: f64) -> bool {
+    value.fract() != 0.0 && (value as f32).to_bits() & 0xf != 0
 }
 
 /// The significant digits of the shortest decimal that reads back as this value.

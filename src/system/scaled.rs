@@ -276,8 +276,12 @@ impl ScaledSystem {
 
     /// Whether some of x follows from the structure, and is kept out of the iteration.
     pub(crate) fn is_reduced(&self) -> bool {
-        let eliminates = |structure: &Structure| structure.eliminated.total > 0;
-        self.null_space.dim() > 0 || self.structure.as_ref().is_some_and(eliminates)
+        self.null_space.dim() > 0 || self.eliminates()
+    }
+
+    /// Whether some unknowns are fixed by their own rows, and eliminated.
+    pub(crate) fn eliminates(&self) -> bool {
+        self.structure.as_ref().is_some_and(|structure| structure.eliminated.total > 0)
     }
 
     /// Sets the eliminated unknowns, and takes the null space out of x.

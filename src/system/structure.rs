@@ -81,7 +81,7 @@ impl Examined {
         let whole @ (_, outside) = (&a.rows, repaired_coupling.as_ref().unwrap_or(outside));
         let block = unknowns_to_a_node(whole, block);
         let parts = Parts::of(whole, &survey);
-        let balanced = repair::balance((a, outside), &mut survey, &parts.floating)?;
+        let balanced = repair::balance((a, outside), &mut survey, &parts)?;
         let structure = Structure {
             rows: a.rows.height(),
             entries: a.rows.nnz(),

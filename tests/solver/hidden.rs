@@ -178,3 +178,56 @@ fn a_solver_searches_once() {
         first.matvecs() > first.iterations() + 30 && second.matvecs() == second.iterations() + 1
     );
 }
+
+/// Matrices in the formats that let the search run alongside the solve.
+fn irregular() -> [(Sparse, &'static str); 2] {
+    [(shuffled(&poisson(&[40, 30])), "sliced"), (truss(&[12, 5, 4], 1.0).0, "blocks")]
+}
+
+#[test]
+fn a_search_alongside_the_solve_changes_neither() {
+    for_all(irregular(), |(a, storage)| {
+        let (b, cg) = (random_vector(a.rows(), 1), || with(Method::Cg, Precond::Jacobi));
+        let (x, together) = solved(cg(), &a, &b);
+        let (mut y, alone) = solved(cg().estimate_error(false), &a, &b);
+        assert!(x == y && together.storage() == storage, "{together:?}");
+        // From a start that passes, there is no solve for the search to accompany.
+        let search = cg().build(&a).unwrap().solve(&b, &mut y).unwrap();
+        assert_eq!(search.iterations(), 0);
+        assert_eq!(together.matvecs() - alone.matvecs(), search.matvecs() - 1);
+    });
+}
+
+#[test]
+fn a_search_that_outlasts_the_solve_finds_a_weak_link() {
+    let (shape, n) = ([12, 12, 24], 3456);
+    let weight = |(i, j)| (i, j, if (i < n / 2) == (j < n / 2) { 1.0 } else { 1e-9 });
+    let grounds = assemble(n, (0..144).map(|i| (i, i, 1.0)));
+    let a = shuffled(&(&laplacian(n, grid_edges(&shape).into_iter().map(weight)) + &grounds));
+    let b = times(&a, &plus(&[1.0; 3456], 1.0, &random_vector(n, 1)));
+    let (_, report) = attempt(with(Method::Cg, Precond::Jacobi).rtol(1e-3), &a, &b);
+    assert!(report.storage() == "sliced" && report.warning().is_some(), "{report:?}");
+}
+
+#[test]
+fn a_search_in_single_precision_leaves_a_weak_link_to_double() {
+    let (shape, n) = ([20, 20, 40], 16_000);
+    let weight = |(i, j)| (i, j, if (i < n / 2) == (j < n / 2) { 1.0 } else { 1e-11 });
+    let grounds = assemble(n, (0..400).map(|i| (i, i, 1.0)));
+    let a = &laplacian(n, grid_edges(&shape).into_iter().map(weight)) + &grounds;
+    let exact = plus(&[1.0; 16_000], 1.0, &random_vector(n, 1));
+    let options = with(Method::Cg, Precond::Jacobi).precision(spgrad::Precision::Mixed);
+    let (x, report) = attempt(options.rtol(1e-10), &a, &times(&a, &exact));
+    let error = distance(&x, &exact);
+    assert!(error > 0.1 && report.error_estimate().unwrap() > error, "{error} {report:?}");
+}
+
+#[test]
+fn a_shift_bounds_the_error_of_a_graph_with_hubs_without_a_search() {
+    let a = shifted(&bordered(&network(600, 3), 1, 7, 1.0), 1e-3);
+    let b = centred(&random_vector(a.rows(), 1));
+    let (x, report) = solved(with(Method::Auto, Precond::Jacobi), &a, &b);
+    let (error, bound) = (distance(&x, &exact_solution(&a, &b)), report.error_estimate().unwrap());
+    assert!(report.matvecs() == report.iterations() + 1, "{report:?}");
+    assert!(error <= bound && bound <= 1e-4, "{error} {report:?}");
+}

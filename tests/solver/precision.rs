@@ -93,3 +93,28 @@ fn singular_and_indefinite_matrices_get_the_verdict_of_double() {
         attempt(mixed(Method::Abbmin, Precond::Jacobi), &indefinite, &random_vector(400, 1));
     assert_eq!(report.status(), Status::NotPositiveDefinite);
 }
+
+#[test]
+fn auto_takes_it_on_a_large_grid_unless_double_is_named() {
+    let a = diffusion(&[24, 22, 20]);
+    let exact = random_vector(a.rows(), 1);
+    let (b, auto) = (times(&a, &exact), || with(Method::Auto, Precond::Jacobi));
+    let (x, chosen) = solved(auto(), &a, &b);
+    let (y, double) = solved(auto().precision(Precision::Double), &a, &b);
+    assert!(x != y && 10 * chosen.iterations() <= 11 * double.iterations(), "{chosen} {double}");
+    assert!(distance(&x, &exact) <= chosen.error_estimate().unwrap(), "{chosen:?}");
+    // CG in double differs only by the rounding of the steps before the conversion.
+    let cg = solved(with(Method::Cg, Precond::Jacobi), &a, &b).0;
+    assert!(distance(&y, &cg) < 0.01 * distance(&x, &cg));
+}
+
+#[test]
+fn auto_gives_it_up_in_silence_where_it_fails() {
+    // The least eigenvalue is far below the rounding of single precision.
+    let n = 12_000;
+    let springs = (1..n).map(|i| (i - 1, i, 1.0 + (i as f64).sin().abs()));
+    let a = &laplacian(n, springs) + &assemble(n, [(0, 0, 1.0)]);
+    let exact = Vec::from_iter((0..n).map(|i| (i as f64 / n as f64).sin()));
+    let (x, report) = solved(with(Method::Auto, Precond::Jacobi), &a, &times(&a, &exact));
+    assert!(distance(&x, &exact) < 1e-4 && !gave_way(&report), "{report:?}");
+}

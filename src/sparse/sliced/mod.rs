@@ -14,8 +14,9 @@ use super::{Footprint, Format, MainDiagonal, Rows, Stored, check_memory_to_narro
 use crate::kernel::memory_check::{self, MemoryEstimate, OutOfMemory};
 use crate::kernel::pack::Real;
 use crate::kernel::partition::{BLOCK, Partition};
+use crate::kernel::simd::vectorized;
 use crate::kernel::{memory, parallel};
-use crate::operator::product::{MultivectorProduct, Product, RowProduct};
+use crate::operator::product::{MultivectorProduct, PairProduct, Product, RowProduct};
 pub(crate) use triangle::Triangle;
 
 const LANES: usize = 8;
@@ -96,7 +97,7 @@ impl Staging {
         main: MainDiagonal,
     ) -> Result<(), OutOfMemory> {
         self.pieces.clear();
-        let (mut end, mut low, mut high) = (0, u32::MAX, 0);
+        let mut end = 0;
         for (row, i) in rows.enumerate() {
             let (mut start, room) = (end, end + a.length(i));
             if self.entries.len() < room {
@@ -110,8 +111,7 @@ impl Staging {
                 #[inline(always)]
                 |j, value| {
                     entries[end] = (j as u32, value);
-                    end += usize::from((j != implied) & (value != 0.0));
-                    (low, high) = (low.min(j as u32), high.max(j as u32 + 1));
+                    end += usize::from((j != implied) & (value.to_bits() << 1 != 0));
                 },
             );
             while start < end {
@@ -120,7 +120,10 @@ impl Staging {
                 start += len;
             }
         }
-        self.columns = if end == 0 { 0..0 } else { low as usize..high as usize };
+        let widen = |(low, high): (u32, u32), &(j, _): &(u32, f64)| (low.min(j), high.max(j));
+        let entries = &self.entries[..end];
+        let (low, high) = vectorized!(without gathers: entries.iter().fold((u32::MAX, 0), widen));
+        self.columns = if end == 0 { 0..0 } else { low as usize..high as usize + 1 };
         let mut next = [0; LONGEST_PIECE + 1];
         self.pieces.iter().for_each(|piece| next[usize::from(piece.len) - 1] += 1);
         (1..LONGEST_PIECE).rev().for_each(|len| next[len - 1] += next[len]);
@@ -261,6 +264,10 @@ impl<T: Real> Product<T> for Sliced<T> {
     }
 
     fn by_rows(&self) -> Option<&dyn RowProduct<T>> {
+        Some(self)
+    }
+
+    fn by_pairs(&self) -> Option<&dyn PairProduct<T>> {
         Some(self)
     }
 

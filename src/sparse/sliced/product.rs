@@ -1,15 +1,15 @@
-//! The products of the sliced format, with a vector (`W` = 1) and with a multivector.
+//! The products of the sliced format, with a vector (`W` = 1), a pair and a multivector.
 
 use std::ops::Range;
 
 use super::{Block, LANES, Section, Slice, Sliced};
 use crate::kernel::memory;
-use crate::kernel::multivector::{self, Row};
+use crate::kernel::multivector::{self, Pair, Row};
 use crate::kernel::pack::{Pack, Real, one_pack_at_a_time};
 use crate::kernel::partition::{BLOCK, Partition};
 use crate::kernel::simd::vectorized;
 use crate::kernel::wavefront::Window;
-use crate::operator::product::{GhostProduct, MultivectorProduct, RowProduct};
+use crate::operator::product::{GhostProduct, MultivectorProduct, PairProduct, RowProduct};
 use crate::sparse::MainDiagonal;
 
 impl<T: Real> Sliced<T> {
@@ -49,7 +49,7 @@ impl<T: Real> Sliced<T> {
             return;
         }
         assert_eq!(y.len(), BLOCK.min(self.partition.len() - rows.start / BLOCK * BLOCK));
-        if const { W > 1 } {
+        if const { W > 2 } {
             // The next block's new rows of x would come out of order, and wait for memory one by one.
             let next = block.columns.end..block.columns.end + BLOCK;
             next.step_by(64 / size_of::<Pack<T, W>>()).for_each(|j| memory::prefetch(x.values, j));
@@ -79,6 +79,12 @@ impl<T: Real> RowProduct<T> for Sliced<T> {
 
 impl<T: Real> MultivectorProduct<T> for Sliced<T> {
     fn multivector_product(&self, rows: Range<usize>, x: &[Row<T>], y: &mut [Row<T>]) {
+        self.overwrite(rows, x.into(), y);
+    }
+}
+
+impl<T: Real> PairProduct<T> for Sliced<T> {
+    fn pair_product(&self, rows: Range<usize>, x: &[Pair<T>], y: &mut [Pair<T>]) {
         self.overwrite(rows, x.into(), y);
     }
 }
@@ -119,8 +125,10 @@ unsafe fn accumulate<T: Real, X: Real, I: Copy + Into<u32>, const W: usize>(
         let (own_values, own_indices);
         (own_values, values) = values.split_at(slice.width.into());
         (own_indices, indices) = indices.split_at(slice.width.into());
-        // The lanes of a register are the slice's rows for a vector, and the vectors of a multivector.
+        // The lanes of a register are the slice's rows for a vector or a pair, and the vectors of a
+        // multivector.
         let (mut across, mut sums) = (Pack::<X, LANES>::ZERO, [Pack::ZERO; LANES]);
+        let mut paired = Pack::<X, { 2 * LANES }>::ZERO;
         for (values, indices) in own_values.iter().zip(own_indices) {
             one_pack_at_a_time();
             memory::prefetch(std::slice::from_ref(values), 32);
@@ -130,6 +138,12 @@ unsafe fn accumulate<T: Real, X: Real, I: Copy + Into<u32>, const W: usize>(
             let x = |row: usize| unsafe { *x.add(indices[row].into() as usize) };
             if const { W == 1 } {
                 across += Pack::from_fn(value) * Pack::from_fn(|row| x(row).0[0]);
+            } else if const { W == 2 } {
+                let mut pairs = [Pack::<X, W>::ZERO; LANES];
+                for (row, pair) in pairs.iter_mut().enumerate() {
+                    *pair = x(row);
+                }
+                paired += Pack::from_fn(|k| value(k / 2)) * Pack::from_fn(|k| pairs[k / 2].0[k % 2]);
             } else {
                 for (row, sum) in sums.iter_mut().enumerate() {
                     one_pack_at_a_time();
@@ -138,7 +152,11 @@ unsafe fn accumulate<T: Real, X: Real, I: Copy + Into<u32>, const W: usize>(
             }
         }
         for (k, &row) in slice.rows.iter().enumerate() {
-            let sum = if const { W == 1 } { Pack::splat(across.0[k]) } else { sums[k] };
+            let sum = match W {
+                1 => Pack::splat(across.0[k]),
+                2 => Pack::from_fn(|lane| paired.0[2 * k + lane]),
+                _ => sums[k],
+            };
             // SAFETY: and for the rows.
             unsafe { *y.add(row.into()) += sum };
         }

@@ -47,8 +47,9 @@ pub struct Args {
     precond: PrecondSpec,
 
     /// `mixed` steps in single precision and refines in double, under jacobi or no preconditioner
-    #[arg(long, value_name = "HOW", default_value = "double")]
-    precision: Precision,
+    /// [default: double, but the method auto chooses]
+    #[arg(long, value_name = "HOW")]
+    precision: Option<Precision>,
 
     /// Stop a method at this multiple of CG's iterations, but not before 1000; --max-iter replaces it
     #[arg(long, value_name = "RATIO", default_value = "20", value_parser = flags::not_negative)]

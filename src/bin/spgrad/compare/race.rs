@@ -113,10 +113,12 @@ impl Entry {
             watch.stage(format!("{method} on {}", text::file_name(&system.path)));
             let mut builder = (start.hint.clone())
                 .apply(args.stopping.apply(args.reading.builder()))
-                .precision(args.precision)
                 .method(method.clone())
                 .precond_spec(args.precond_for(method.method()))
                 .history(args.needs_history());
+            if let Some(precision) = args.precision {
+                builder = builder.precision(precision);
+            }
             // The search for hidden eigenvalues is a run of CG, whose cost would blur the comparison.
             if method.method() != Method::Auto {
                 builder = builder.estimate_error(false);

@@ -9,7 +9,9 @@ use std::path::PathBuf;
 use std::slice;
 
 use spgrad::io::Output;
-use spgrad::{Error, LinearOperator, MethodSpec, Precision, PrecondSpec, Progress, Report};
+use spgrad::{
+    Error, LinearOperator, MethodSpec, Precision, PrecondSpec, Progress, Report, SolverBuilder,
+};
 
 use crate::failure::Failure;
 use crate::flags::{self, Reading, Stopping, Vectors};
@@ -49,8 +51,9 @@ pub struct Args {
     precond: PrecondSpec,
 
     /// `mixed` steps in single precision and refines in double, under jacobi or no preconditioner
-    #[arg(long, value_name = "HOW", default_value = "double")]
-    precision: Precision,
+    /// [default: double, but the method auto chooses]
+    #[arg(long, value_name = "HOW")]
+    precision: Option<Precision>,
 
     /// Write x: as .npy, .npz or .csv if the name ends so, else as Matrix Market; - is standard output
     #[arg(short, long, value_name = "FILE")]
@@ -155,9 +158,8 @@ fn solve(
 ) -> Result<Solved, Error> {
     let Start { mut x, hint } = start;
     watch.stage("setting up");
-    let mut solver = hint
-        .apply(args.stopping.apply(args.reading.builder()))
-        .precision(args.precision)
+    let builder = hint.apply(args.stopping.apply(args.reading.builder()));
+    let mut solver = (args.precision.into_iter().fold(builder, SolverBuilder::precision))
         .method(args.method.clone())
         .precond_spec(args.precond.clone())
         .history(args.history.is_some() || args.plot.is_some())
