@@ -1,4 +1,5 @@
 //! Multigrid that is built twice: the first hierarchy finds the slow modes that the second needs.
+//! If the first has recovered the rotations of an elastic body, it is kept.
 
 use super::amg::{Amg, PARAMETERS};
 use super::recipe::{Baseline, Built, Entry, Forecast, Recipe};

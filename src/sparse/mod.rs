@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+mod block_rows;
 mod block_triangle;
 mod blocks;
 mod coupled;
@@ -17,6 +18,7 @@ mod tiles;
 
 use bytemuck::Pod;
 
+pub(crate) use block_rows::BlockRows;
 pub(crate) use block_triangle::BlockTriangle;
 pub(crate) use blocks::block_size;
 pub(crate) use coupled::{WholeRows, with_coupling};

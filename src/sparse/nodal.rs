@@ -1,6 +1,7 @@
 //! A matrix by nodes: each entry is the dense block between two nodes of `B` unknowns.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use super::Rows;
 use crate::kernel::csr_arrays::CsrArrays;
@@ -15,7 +16,7 @@ pub(crate) fn by_nodes<const B: usize>(
     a: &impl Rows,
     width: usize,
 ) -> Result<Nodal<'static, B>, OutOfMemory> {
-    let (nodes, blocks) = (a.height() / B, a.nnz() / (B * B));
+    let nodes = a.height() / B;
     if B == 1 {
         return CsrArrays::with_lengths(
             nodes,
@@ -31,31 +32,53 @@ pub(crate) fn by_nodes<const B: usize>(
             },
         );
     }
-    let shares = parallel::shares(nodes, a.nnz()).len();
-    (Nodal::<B>::memory(nodes, blocks) + MemoryEstimate::untouched(width, 4 * shares)).check()?;
-    CsrArrays::try_build(nodes, [blocks, a.nnz()], || {
-        let mut place_of = vec![0_u32; width];
-        move |node: usize, row: &mut Vec<(u32, Block<B, B>)>| {
+    let tasks = parallel::shares(nodes, a.nnz());
+    let marks = MemoryEstimate::untouched(width, 4 * tasks.len());
+    (MemoryEstimate::of(nodes, 4) + marks).check()?;
+    // Counting the blocks first spares a second copy of them.
+    let mut lengths = vec![0_u32; nodes];
+    let pieces = parallel::split(&mut lengths, tasks.iter().map(Range::len));
+    parallel::map(tasks.into_iter().zip(pieces), |(nodes, lengths)| {
+        let mut seen_by = vec![0_u32; width];
+        for (node, length) in nodes.zip(lengths) {
+            let (mark, mut count) = (node as u32 + 1, 0);
+            for i in node * B..(node + 1) * B {
+                a.visit_unscaled(i, |j, _| {
+                    count += u32::from(std::mem::replace(&mut seen_by[j / B], mark) != mark);
+                });
+            }
+            *length = count;
+        }
+    });
+    let blocks = lengths.iter().map(|&length| length as usize).sum();
+    (MemoryEstimate::of(nodes, 8) + MemoryEstimate::of(blocks, 4 + 8 * B * B) + marks).check()?;
+    let fill = |nodes: Range<usize>, columns: &mut [u32], values: &mut [Block<B, B>]| {
+        let (mut place_of, mut end) = (vec![0_u32; width], 0);
+        for node in nodes {
+            let start = end;
             for r in 0..B {
                 a.visit(
                     node * B + r,
                     #[inline(always)]
                     |j, value| {
                         let (other, place) = ((j / B) as u32, &mut place_of[j / B]);
-                        if row.get(*place as usize).is_none_or(|entry| entry.0 != other) {
-                            *place = row.len() as u32;
-                            row.push((other, [[0.0; B]; B]));
+                        if columns[start..end].get(*place as usize) != Some(&other) {
+                            (*place, columns[end]) = ((end - start) as u32, other);
+                            end += 1;
                         }
-                        row[*place as usize].1[r][j % B] = value;
+                        values[start + *place as usize][r][j % B] = value;
                     },
                 );
             }
         }
-    })
+    };
+    CsrArrays::with_lengths(nodes, |node| lengths[node] as usize, fill)
 }
 
-/// A matrix as one of single unknowns, without a copy.
-pub(crate) fn from_scalars(CsrArrays { offsets, columns, values }: CsrArrays) -> Nodal<1> {
+/// A matrix as one of 1 × 1 blocks, without a copy. R and C must be 1.
+pub(crate) fn from_scalars<const R: usize, const C: usize>(
+    CsrArrays { offsets, columns, values }: CsrArrays,
+) -> CsrArrays<Block<R, C>> {
     let values = match values {
         Cow::Borrowed(values) => Cow::Borrowed(bytemuck::cast_slice(values)),
         Cow::Owned(values) => Cow::Owned(bytemuck::cast_vec(values)),

@@ -16,6 +16,12 @@ fn iterations(options: SolverBuilder, a: &Sparse) -> usize {
     solved(options, a, &vec![1.0; a.rows()]).1.iterations()
 }
 
+/// Multigrid that is given only the translations of an elastic body, and so seeks no rotations.
+fn without_rotations<'a>(a: &Sparse, dim: usize) -> SolverBuilder<'a> {
+    let translation = |axis| (0..a.rows()).map(|i| f64::from(i % dim == axis)).collect();
+    amg().near_null_space((0..dim).map(translation).collect())
+}
+
 #[test]
 fn iterations_hardly_grow_with_the_grid() {
     let sizes = [(&[60, 60][..], &[200, 200][..]), (&[16, 16, 16], &[36, 36, 36])];
@@ -43,8 +49,10 @@ fn coordinates_give_elasticity_its_rotations() {
     for_all([&[100, 12][..], &[30, 6, 6]], |shape| {
         let (a, axes) = truss(shape, 10.0);
         let jacobi = iterations(with(Method::Cg, Precond::Jacobi), &a);
-        let (blocks, rigid) =
-            (iterations(amg(), &a), iterations(amg().coordinates(axes.clone()), &a));
+        let (blocks, rigid) = (
+            iterations(without_rotations(&a, shape.len()), &a),
+            iterations(amg().coordinates(axes.clone()), &a),
+        );
         assert!(rigid <= 35 && rigid < blocks && 3 * blocks < jacobi, "{rigid} {blocks} {jacobi}");
 
         let far_away = axes.iter().map(|axis| axis.iter().map(|x| 1e-9 * (x + 1e6)).collect());
@@ -53,10 +61,57 @@ fn coordinates_give_elasticity_its_rotations() {
 }
 
 #[test]
+fn the_rotations_are_recovered_from_the_matrix() {
+    for_all([&[100, 12][..], &[60, 8, 8]], |shape| {
+        let (a, axes) = truss(shape, 10.0);
+        let options = [without_rotations(&a, shape.len()), amg(), amg().coordinates(axes)];
+        let [blind, found, told] = options.map(|options| iterations(options, &a));
+        assert!(3 * found < 2 * blind && 2 * found <= 3 * told, "{blind} {found} {told}");
+    });
+}
+
+#[test]
+fn blocks_without_rotations_keep_their_translations() {
+    // Three diffusion equations that are coupled at each node have no other near-null vectors.
+    let coupled = |(i, j, value): (usize, usize, f64)| {
+        let block = (0..9).map(|k| (k / 3, k % 3));
+        block.map(move |(r, c)| (3 * i + r, 3 * j + c, value * if r == c { 1.0 } else { 0.2 }))
+    };
+    let a = assemble(3 * 3600, entries(&poisson(&[60, 60])).flat_map(coupled));
+    let b = random_vector(a.rows(), 1);
+    assert_eq!(solved(amg(), &a, &b).0, solved(without_rotations(&a, 3), &a, &b).0);
+}
+
+#[test]
+fn a_fourth_order_equation_gets_a_smoother_interpolation() {
+    let root = shifted(&neumann(&[100, 100]), 1e-3);
+    let a = &root * &root;
+    // Only a positive mode selects that interpolation, though a negative one spans the same space.
+    let [twice, once] = [1.0, -1.0]
+        .map(|sign| run(amg().near_null_space(vec![vec![sign; 10_000]]), &a).iterations());
+    assert!(2 * twice < once, "{twice} {once}");
+}
+
+#[test]
+fn an_interrupt_stops_the_set_up_at_any_poll() {
+    let (a, _) = truss(&[60, 12], 10.0);
+    let is_stopped_at = |last: usize| {
+        let polls = std::cell::Cell::new(0);
+        let poll = move || polls.replace(polls.get() + 1) == last;
+        let error = spgrad::interruptible(poll, || amg().build(&a)).err();
+        assert!(matches!(error, None | Some(Error::Interrupted { .. })), "{error:?}");
+        error.is_some()
+    };
+    let polls = (0..).take_while(|&last| is_stopped_at(last)).count();
+    assert!(polls >= 10, "{polls}");
+}
+
+#[test]
 fn adaptive_finds_the_rotations_by_itself() {
     for_all([&[100, 12][..], &[60, 8, 8]], |shape| {
         let (a, axes) = truss(shape, 10.0);
-        let options = [amg(), with(Method::Cg, Precond::Adaptive), amg().coordinates(axes)];
+        let blind = || without_rotations(&a, shape.len());
+        let options = [blind(), blind().precond(Precond::Adaptive), amg().coordinates(axes)];
         let [blind, found, told] = options.map(|options| iterations(options, &a));
         assert!(4 * found < 3 * blind && found <= 2 * told, "{blind} {found} {told}");
     });

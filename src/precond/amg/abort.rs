@@ -25,6 +25,17 @@ impl From<Abort> for Error {
     }
 }
 
+/// Makes one rank's abort every rank's.
+pub(super) fn agreed<T>(own: Result<T, Abort>, ranks: &dyn Communicator) -> Result<T, Abort> {
+    let value = ranks.agree_on_memory(match own {
+        Ok(value) => Ok(Some(value)),
+        Err(Abort::Interrupted) => Ok(None),
+        Err(Abort::OutOfMemory(lack)) => Err(lack),
+    })?;
+    let is_interrupted = ranks.any(value.is_none());
+    value.filter(|_| !is_interrupted).ok_or(Abort::Interrupted)
+}
+
 /// Fails on all ranks if the caller of any of them has asked to stop.
 pub(super) fn check_interrupt(ranks: &dyn Communicator) -> Result<(), Abort> {
     if ranks.any(interrupt::is_requested()) { Err(Abort::Interrupted) } else { Ok(()) }

@@ -4,13 +4,15 @@
 //! them. Fixed chunks of the nodes are processed in parallel, and a node with a strong neighbour in
 //! another chunk is deferred to a later pass. Nodes with strong neighbours on other ranks come
 //! last, and compete by random priorities. Each remaining node joins the aggregate to which it is
-//! most strongly coupled.
+//! most strongly coupled, or else forms a new one with its strongest neighbour.
 //!
 //! A node with a dense row forms an aggregate alone, since its neighbours are most of the graph.
 
+use super::level::Traits;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
 use crate::kernel::parallel;
+use crate::kernel::partition::Partition;
 use crate::operator::ranks::{Halo, Layout};
 use crate::sparse::Rows;
 use crate::sparse::nodal::Nodal;
@@ -22,10 +24,14 @@ const TAKEN: u32 = NONE - 1;
 /// says less about smooth errors than a signed scalar does, so nearly every block counts as strong.
 const STRONG: f64 = 0.4;
 const STRONG_BLOCK: f64 = 0.05;
+/// The finest level of a diffusion problem is not smoothed, so its aggregates must be better.
+const STRONG_ON_FINE_DIFFUSION: f64 = 0.6;
 /// Rotations are worth their cost only on aggregates that move as rigid bodies.
 const STRONG_WITH_ROTATIONS: f64 = 0.15;
 /// A row whose couplings are all below this is solved by the smoother alone.
 const NEGLIGIBLE: f32 = 0.01;
+/// A remaining node joins an aggregate only by a coupling of this share of its strongest.
+const NEAR: f32 = 0.35;
 /// The entries per chunk. With smaller chunks, many aggregates would be cut ragged by their edges.
 const CHUNK_ENTRIES: usize = 200_000;
 
@@ -116,28 +122,33 @@ impl Graph<'_> {
         }
     }
 
-    /// The label of the nearest aggregate along the strongest couplings.
-    fn nearest(&self, mut i: usize, labels: &[u32], weight: impl Fn(usize) -> f32) -> u32 {
-        for _ in 0..8 {
+    /// The nearest aggregated node along the strongest couplings, or [`NONE`] if those of node
+    /// `start` are negligible. The path may end at two nodes that are far more strongly coupled to
+    /// each other than to any aggregate. They form a new one, whose root is then returned.
+    fn nearest(&self, start: usize, labels: &[u32], weight: impl Fn(usize) -> f32) -> u32 {
+        /// A node that is further than this from an aggregate forms one alone.
+        const LONGEST_PATH: usize = 8;
+        let (mut i, mut previous) = (start, usize::MAX);
+        for _ in 0..LONGEST_PATH {
             let (mut any, mut labelled) = ((0.0, i), (0.0, NONE));
             for (j, strength) in self.neighbours(i) {
                 let weighted = strength * weight(j);
-                if weighted > any.0 {
-                    any = (weighted, j);
-                }
-                if weighted > labelled.0 && labels[j] != NONE {
-                    labelled = (weighted, labels[j]);
-                }
+                any = if weighted > any.0 { (weighted, j) } else { any };
+                let weighted = if labels[j] == NONE { 0.0 } else { weighted };
+                labelled = if weighted > labelled.0 { (weighted, j as u32) } else { labelled };
             }
             if any.0 < NEGLIGIBLE * weight(i) {
-                break;
+                return NONE;
             }
-            if labelled.0 >= 0.2 * any.0 || any.1 >= self.couplings.height() {
+            if labelled.0 >= NEAR * any.0 || any.1 >= self.couplings.height() {
                 return labelled.1;
             }
-            i = any.1;
+            if any.1 == previous {
+                return i.min(previous) as u32;
+            }
+            (previous, i) = (i, any.1);
         }
-        NONE
+        start as u32
     }
 }
 
@@ -145,16 +156,18 @@ pub(super) fn find<const B: usize, const K: usize>(
     (a, halo): (&Nodal<B>, &Halo),
     modes: &[[f64; K]],
     strength: Option<f64>,
-    has_rotations: bool,
+    traits: Traits,
 ) -> Result<Aggregates, OutOfMemory> {
     let ranks = halo.layout.ranks();
     let is_positive = || parallel::sum(modes.len(), |i| usize::from(modes[i][0] < 0.0)) == 0;
     let signed = a.scalars().filter(|_| K == 1 && ranks.all(is_positive()));
     let scalar = signed.is_some();
     let couplings = ranks.agree_on_memory(signed.map_or_else(|| condense(a), Ok))?;
-    let threshold = strength.unwrap_or(if scalar {
+    let threshold = strength.unwrap_or(if scalar && traits.fine_diffusion {
+        STRONG_ON_FINE_DIFFUSION
+    } else if scalar {
         STRONG
-    } else if has_rotations {
+    } else if traits.has_rotations {
         STRONG_WITH_ROTATIONS
     } else {
         STRONG_BLOCK
@@ -202,10 +215,17 @@ fn group(
     let border = graph.form_aggregates(deferred.into_iter().flatten(), 0, &mut labels[..nodes]);
     graph.form_aggregates_across_ranks(border, halo, &mut labels);
 
-    let (layout, labels) = numbered(&labels, halo);
     let weight = |j: usize| mode.map_or(1.0, |mode| mode[j].abs() as f32);
-    let mut of_node = parallel::tabulate(nodes, couplings.nnz(), |i| {
-        if labels[i] == NONE { graph.nearest(i, &labels, weight) } else { labels[i] }
+    let mut of_node = parallel::tabulate(nodes, couplings.nnz(), |i| match labels[i] {
+        NONE => graph.nearest(i, &labels, weight),
+        _ => i as u32,
+    });
+    for (i, (label, &nearest)) in (0..).zip(labels.iter_mut().zip(&of_node)) {
+        *label = if (*label == NONE) & (nearest == i) { i } else { *label };
+    }
+    let (layout, labels) = numbered(&labels, halo);
+    Partition::uniform(nodes, 0).update(&mut of_node[..], |_, nearest| {
+        nearest.iter_mut().for_each(|j| *j = labels.get(*j as usize).copied().unwrap_or(NONE));
     });
     halo.extend(&mut of_node);
     Ok(Aggregates { layout, of_node })

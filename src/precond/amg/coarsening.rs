@@ -12,20 +12,21 @@ use std::fmt;
 use super::abort::{Abort, check_interrupt};
 use super::aggregate::{Aggregates, NONE};
 use super::level::{Level, Traits, with_ghosts};
-use super::prolongator::{self, Tentative};
+use super::prolongator::ScalarLevel;
+use super::tentative::Tentative;
 use super::transfer::Transfer;
-use super::{across_ranks, aggregate, galerkin};
+use super::{across_ranks, aggregate, block_prolongator, galerkin};
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
 use crate::kernel::parallel;
 use crate::operator::communicator::Communicator;
 use crate::operator::ranks::Halo;
-use crate::sparse::nodal::{Block, Nodal};
+use crate::sparse::nodal::{Block, Nodal, from_scalars};
 
 /// The factor on the coarse correction of unsmoothed aggregation. A piecewise constant has more
 /// energy than the smooth error that it approximates, so the correction is too small (Braess,
 /// 1995).
-const UNSMOOTHED_OVER_CORRECTION: f64 = 1.6;
+const UNSMOOTHED_OVER_CORRECTION: f64 = 1.7;
 /// The same factor for a graph without geometry. It is smaller because the low-energy modes of such
 /// a graph are nearly piecewise constant.
 const GRAPH_OVER_CORRECTION: f64 = 1.2;
@@ -77,7 +78,7 @@ impl Aggregation {
         &self,
         Level { a, nodes, modes, traits }: &Level<B, K>,
     ) -> Result<Aggregates, OutOfMemory> {
-        aggregate::find((a, nodes), modes, self.strength, traits.has_rotations)
+        aggregate::find((a, nodes), modes, self.strength, *traits)
     }
 
     /// Whether a smoothed prolongator is tried on such a level.
@@ -120,20 +121,26 @@ impl Aggregation {
             )?;
             let r = p.transpose(wide.len());
             p.append(&ghost_rows);
-            let contribution = galerkin::product(&r, &a, &p, ranks)?;
+            let contribution = galerkin::product(&r, &a, &p, traits.entries_left, ranks)?;
             p.truncate(own);
             Ok::<_, Abort>(contribution.map(|contribution| ([p, r], wide, contribution)))
         };
-        let smoothed =
-            match smooths {
-                true => {
-                    let (both_modes, radius) = ([&modes[..], &coarse_modes], radius(&a, &modes));
-                    galerkin_with(ranks.agree_on_memory(prolongator::smoothed(
-                        &a, &tentative, both_modes, radius,
-                    ))?)?
-                }
-                false => None,
+        let smoothed_p = || {
+            let Some(scalars) = a.scalars().filter(|_| K == 1) else {
+                let factors = coarse_modes.as_chunks().0;
+                return block_prolongator::smoothed(&a, &tentative, factors, radius(&a, &modes));
             };
+            let (mode, coarse_mode) = (modes.as_flattened(), coarse_modes.as_flattened());
+            let level = ScalarLevel { a: &scalars, mode, coarse_mode };
+            let t = (&tentative.labels[..], tentative.values.as_flattened().as_flattened());
+            let p = match traits.is_fourth_order {
+                true => level.smoothed_twice(t),
+                false => level.smoothed(t, radius(&a, &modes)),
+            };
+            p.map(from_scalars)
+        };
+        let smoothed =
+            if smooths { galerkin_with(ranks.agree_on_memory(smoothed_p())?)? } else { None };
         drop(modes);
         let is_unsmoothed = smoothed.is_none();
         let product =
@@ -176,7 +183,12 @@ impl Aggregation {
         let a = coarse.map_values(|i, j, block| {
             from_fn(|r| from_fn(|c| block[r][c] * (scale[i][r] * scale[j][c])))
         });
-        let traits = Traits { fine_diffusion: false, smoothing_fills_in, ..traits };
+        let traits = Traits {
+            entries_left: traits.entries_left.saturating_sub(ranks.total(K * K * a.nnz())),
+            fine_diffusion: false,
+            smoothing_fills_in,
+            ..traits
+        };
         Ok(Ok((transfer, Level { a, nodes, modes, traits })))
     }
 }

@@ -113,11 +113,11 @@ impl Cycle {
         self.finest.smoother.matrix()
     }
 
-    /// A cycle on a right-hand side that is in single precision already.
-    pub(super) fn apply_single(&mut self, r: &[f32]) -> &[f32] {
+    /// Replaces a right-hand side in single precision by the result of a cycle on it.
+    pub(super) fn apply_in_place(&mut self, r: &mut [f32]) {
         self.finest.b.copy_from_slice(r);
         self.finest.cycle(&mut self.coarser, self.visits);
-        &self.finest.x
+        r.copy_from_slice(&self.finest.x);
     }
 
     fn precondition(&mut self, width: usize, r: &[f64], z: &mut [f64]) {

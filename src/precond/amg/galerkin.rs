@@ -1,9 +1,10 @@
 //! The coarse matrix PᵀAP, one aggregate's row of blocks at a time, with no intermediate matrix.
 
-use bytemuck::Zeroable;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::accumulator::Accumulator;
 use crate::kernel::csr_arrays::CsrArrays;
-use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
+use crate::kernel::memory_check::OutOfMemory;
 use crate::kernel::pack::Pack;
 use crate::kernel::parallel;
 use crate::kernel::simd::vectorized;
@@ -14,57 +15,14 @@ use crate::sparse::nodal::{Block, Nodal};
 const MAX_GROWTH: f64 = 2.0;
 /// The product may read each entry of A this many times on average.
 const MAX_VISITS: usize = 40;
-/// A level with at most this many entries is cheap whatever its fill-in, so neither limit applies.
+/// The product of RA and P may take this many products of blocks for each block of A. Meshes take a
+/// tenth of that.
+const MAX_PRODUCTS: usize = 100;
+/// A product that has started may exceed the limit on its entries by this factor, by which a sample
+/// of a mesh's rows can be wrong.
+const SAMPLE_ERROR: f64 = 1.5;
+/// A level with at most this many entries is cheap whatever its fill-in, so no limit applies.
 const SMALL_LEVEL_ENTRIES: usize = 50_000;
-
-/// A sparse row being summed, in dense arrays that are cleared as the row is read.
-struct Accumulator<V> {
-    sums: Vec<V>,
-    seen: Vec<bool>,
-    /// The columns seen, in the first `len` places.
-    columns: Vec<u32>,
-    len: usize,
-}
-
-impl<V: Zeroable + Copy> Accumulator<V> {
-    fn new(width: usize) -> Self {
-        Self {
-            sums: bytemuck::zeroed_vec(width),
-            seen: vec![false; width],
-            columns: vec![0; width + 1],
-            len: 0,
-        }
-    }
-
-    /// The memory of `copies` accumulators. Each touches only the columns near its own rows, so
-    /// together they fill about one copy.
-    fn memory(width: usize, copies: usize) -> MemoryEstimate {
-        let column = size_of::<V>() + size_of::<bool>() + size_of::<u32>();
-        MemoryEstimate::of(width, column) + MemoryEstimate::untouched(width, column * (copies - 1))
-    }
-
-    /// Calls `add(sum, value)` for each entry, with the sum in that entry's column.
-    #[inline(always)]
-    fn add<T>(&mut self, entries: impl Iterator<Item = (u32, T)>, add: impl Fn(&mut V, T)) {
-        let (sums, columns, mut len) = (&mut self.sums[..], &mut self.columns[..], self.len);
-        let seen = &mut self.seen[..sums.len()];
-        for (column, value) in entries {
-            // Written in any case and kept only if new, to spare an unpredictable branch.
-            columns[len] = column;
-            len += usize::from(!std::mem::replace(&mut seen[column as usize], true));
-            add(&mut sums[column as usize], value);
-        }
-        self.len = len;
-    }
-
-    #[inline(always)]
-    fn drain(&mut self) -> impl Iterator<Item = (u32, V)> {
-        self.columns[..std::mem::take(&mut self.len)].iter().map(|&column| {
-            self.seen[column as usize] = false;
-            (column, std::mem::replace(&mut self.sums[column as usize], V::zeroed()))
-        })
-    }
-}
 
 struct Worker<'a, const B: usize, const K: usize> {
     /// R = Pᵀ. Only the pattern is transposed, not the individual blocks.
@@ -90,16 +48,19 @@ fn add_product<const B: usize, const M: usize, const K: usize>(
 }
 
 impl<const B: usize, const K: usize> Worker<'_, B, K> {
-    fn row(&mut self, aggregate: usize, row: &mut Vec<(u32, Block<K, K>)>) {
+    /// Computes a row of RAP. Returns how many blocks of P the row of RA was multiplied by.
+    fn row(&mut self, aggregate: usize, row: &mut Vec<(u32, Block<K, K>)>) -> usize {
         let Self { r, a, p, ra, rap } = self;
         a.prefetch_rows(r.columns((aggregate + 1).min(r.height() - 1)));
         vectorized!(without gathers: {
+            let mut products = 0;
             if let Some(ra) = ra {
                 for (i, r) in r.row(aggregate) {
                     ra.add(a.row_by_reference(i as usize), #[inline(always)] |sum, a| add_product(sum, a, &r));
                 }
-                p.prefetch_rows(&ra.columns[..ra.len]);
+                p.prefetch_rows(ra.columns());
                 for (j, ra) in ra.drain() {
+                    products += p.span(j as usize).len();
                     rap.add(p.row_by_reference(j as usize), #[inline(always)] |sum, p| add_product(sum, &ra, p));
                 }
             } else {
@@ -114,11 +75,42 @@ impl<const B: usize, const K: usize> Worker<'_, B, K> {
                 }
             }
             row.extend(rap.drain());
-        });
+            products
+        })
     }
 }
 
-/// RAP for R = Pᵀ, or `None` if a sample of its rows shows that it would fill in.
+/// One task's part in a count that all tasks share. It is added to that count in batches, and at
+/// the latest when it is dropped, so the final count does not depend on the number of tasks.
+struct Tally<'a> {
+    shared: &'a AtomicUsize,
+    own: usize,
+}
+
+impl Tally<'_> {
+    /// Adds to the count, and returns a lower bound on its final value.
+    fn add(&mut self, more: usize) -> usize {
+        /// A larger batch would let a task run on for longer after the limit has been passed.
+        const BATCH: usize = 1 << 14;
+        self.own += more;
+        if self.own < BATCH {
+            return 0;
+        }
+        self.shared.fetch_add(self.own, Relaxed) + std::mem::take(&mut self.own)
+    }
+}
+
+impl Drop for Tally<'_> {
+    fn drop(&mut self) {
+        self.shared.fetch_add(self.own, Relaxed);
+    }
+}
+
+/// RAP for R = Pᵀ, or `None` if it would fill in or have more than `entries_left` entries.
+///
+/// Most such products are refused before they start, from a sample of rows and from counts. The
+/// rest are abandoned once their entries or their multiplications pass a limit, which bounds the
+/// time and the memory on any graph.
 ///
 /// Across ranks, the result is the contribution of this rank's rows of A. P then includes the rows
 /// of the ghost nodes, while R is the transpose of the own rows only.
@@ -126,6 +118,7 @@ pub(super) fn product<const B: usize, const K: usize>(
     r: &CsrArrays<Block<B, K>>,
     a: &Nodal<B>,
     p: &CsrArrays<Block<B, K>>,
+    entries_left: usize,
     ranks: &dyn Communicator,
 ) -> Result<Option<Nodal<'static, K>>, OutOfMemory> {
     const SAMPLES: usize = 32;
@@ -154,7 +147,8 @@ pub(super) fn product<const B: usize, const K: usize>(
     let (blocks, entries) =
         (lengths.get(lengths.len() / 2).map_or(0, |n| n * count), B * B * a.nnz());
     let all_entries = ranks.total(entries);
-    let fills_in = ranks.total(K * K * blocks) as f64 > MAX_GROWTH * all_entries as f64;
+    let most_entries = (MAX_GROWTH * all_entries as f64).min(entries_left as f64);
+    let fills_in = ranks.total(K * K * blocks) as f64 > most_entries;
     // A sample is likely to miss the rows of high-degree nodes, so their cost is counted exactly.
     let visits = || parallel::sum(a.height(), |i| p.span(i).len() * a.span(i).len());
     let merged = |aggregate: usize| -> usize {
@@ -171,9 +165,25 @@ pub(super) fn product<const B: usize, const K: usize>(
     }
     let tasks = parallel::shares(count, 4 * entries).len();
     ranks.agree_on_memory((Nodal::<K>::memory(count, blocks) + workers(tasks)).check())?;
+    let is_limited = all_entries > SMALL_LEVEL_ENTRIES;
+    let limits = [
+        SAMPLE_ERROR * most_entries / (K * K) as f64,
+        (MAX_PRODUCTS * all_entries / (B * B)) as f64,
+    ]
+    .map(|limit| if is_limited { limit as usize } else { usize::MAX });
+    let counts = [0, 0].map(AtomicUsize::new);
     let contribution = CsrArrays::try_build(count, [blocks, 4 * entries], || {
-        let mut worker = worker();
-        move |aggregate: usize, row: &mut Vec<_>| worker.row(aggregate, row)
+        let (mut worker, mut is_abandoned) = (worker(), false);
+        let mut tallies = counts.each_ref().map(|shared| Tally { shared, own: 0 });
+        move |aggregate: usize, row: &mut Vec<_>| {
+            if !is_abandoned {
+                let products = worker.row(aggregate, row);
+                is_abandoned = (tallies[0].add(row.len()) > limits[0])
+                    | (tallies[1].add(products) > limits[1]);
+            }
+        }
     });
-    ranks.agree_on_memory(contribution).map(Some)
+    let contribution = ranks.agree_on_memory(contribution)?;
+    let counts = counts.map(|count| ranks.total(count.into_inner()));
+    Ok((counts[0] <= limits[0] && counts[1] <= limits[1]).then_some(contribution))
 }

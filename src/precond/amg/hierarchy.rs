@@ -13,9 +13,10 @@ use super::gauss_seidel;
 use super::level::Level;
 use super::radius::spectral_radius;
 use super::smoother::Smoother;
+use super::sparsify::sparsified;
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
-use crate::sparse::Stored;
 use crate::sparse::nodal::Nodal;
+use crate::sparse::{MainDiagonal, Stored, store};
 
 pub(super) struct Options {
     pub coarsening: Aggregation,
@@ -27,8 +28,14 @@ pub(super) struct Options {
     pub coarsest: usize,
 }
 
-/// A cycle, with the reason if coarsening stalled before a level was small enough to solve exactly.
-pub(super) type Hierarchy = (Cycle, Option<StalledCoarsening>);
+pub(super) struct Hierarchy {
+    pub cycle: Cycle,
+    /// The reason, if coarsening stalled before a level was small enough to solve exactly.
+    pub stalled: Option<StalledCoarsening>,
+    /// The coarse unknowns of an aggregate.
+    pub modes: usize,
+}
+
 /// The next coarser level, or else the end of the hierarchy and whether coarsening stalled there.
 type NextLevel<const K: usize> = ControlFlow<Option<StalledCoarsening>, Level<'static, K, K>>;
 
@@ -51,7 +58,8 @@ impl Options {
                     levels.push(level);
                 }
                 Break(stalled) => {
-                    return Ok((Cycle::new(levels, self.coarse_visits, layout), stalled));
+                    let cycle = Cycle::new(levels, self.coarse_visits, layout);
+                    return Ok(Hierarchy { cycle, stalled, modes: K });
                 }
             }
         }
@@ -109,7 +117,14 @@ impl Options {
             return Ok((sweeps, None));
         }
         let narrowed = |stored: &dyn Stored<f64>| ranks.agree_on_memory(stored.narrowed());
-        let stored = stored.map_or_else(|| across_ranks::stored(a, nodes), narrowed)?;
+        // A W-cycle iterates on a level's matrix, so it needs the true one.
+        let may_sparsify = K == 1 && !is_grid && self.coarse_visits == 1 && !ranks.is_distributed();
+        let scalars = a.scalars().filter(|_| may_sparsify);
+        let sparser = scalars.map(|a| sparsified(&a, modes.as_flattened())).transpose()?.flatten();
+        let stored = match sparser {
+            Some(sparser) => store(&sparser, MainDiagonal::Stored, 1)?,
+            None => stored.map_or_else(|| across_ranks::stored(a, nodes), narrowed)?,
+        };
         let radius = spectral_radius(a, modes, &*stored, ranks);
         let degree = self.smoother_degree.unwrap_or(2);
         Ok((Box::new(Chebyshev::new(stored, degree, radius)), Some(radius)))

@@ -9,6 +9,10 @@ use crate::system::near_null_space::Modes;
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
 
+/// The coarse levels together may have this many times the entries of the finest. A mesh needs
+/// under 2, and a random graph with widely varying weights up to 4.
+const MAX_COARSE_ENTRIES: usize = 6;
+
 /// A level during set-up: its matrix, with a unit diagonal and B unknowns per node, and its K
 /// modes.
 pub(super) struct Level<'a, const B: usize, const K: usize> {
@@ -29,6 +33,25 @@ pub(super) struct Traits {
     /// Whether there are more modes than unknowns per node on the finest level, as when the modes
     /// include the rotations of a solid.
     pub has_rotations: bool,
+    /// How many entries the coarser levels may still have in all, over all ranks.
+    pub entries_left: usize,
+    /// Whether the finest level looks like an equation of fourth order with a positive mode, and lies
+    /// in one process.
+    pub is_fourth_order: bool,
+}
+
+impl Traits {
+    /// For a finest level with so many `entries` over all ranks.
+    pub(super) fn of_finest(entries: usize, fine_diffusion: bool, has_rotations: bool) -> Self {
+        let entries_left = MAX_COARSE_ENTRIES * entries;
+        Self {
+            fine_diffusion,
+            smoothing_fills_in: false,
+            has_rotations,
+            entries_left,
+            is_fourth_order: false,
+        }
+    }
 }
 
 impl<'a, const B: usize, const K: usize> Level<'a, B, K> {
@@ -39,8 +62,20 @@ impl<'a, const B: usize, const K: usize> Level<'a, B, K> {
     ) -> Self {
         let modes = with_ghosts::<B, K>(modes.into_rows(), &nodes);
         let fine_diffusion = K == 1 && structure.signs.diffusive;
-        let traits = Traits { fine_diffusion, smoothing_fills_in: false, has_rotations: K > B };
-        Self { a, nodes, modes, traits }
+        let traits =
+            Traits::of_finest(nodes.layout.ranks().total(B * B * a.nnz()), fine_diffusion, K > B);
+        let is_fourth_order = K == 1
+            && structure.signs.balanced
+            && !structure.signs.diffusive
+            && !nodes.layout.ranks().is_distributed()
+            && modes.iter().all(|mode| mode[0] >= 0.0);
+        Self { a, nodes, modes, traits: Traits { is_fourth_order, ..traits } }
+    }
+
+    /// The same level with other modes, given at this rank's own nodes.
+    pub(super) fn with_modes<const M: usize>(self, modes: Vec<[f64; M]>) -> Level<'a, B, M> {
+        let Self { a, nodes, traits, .. } = self;
+        Level { modes: with_ghosts::<B, M>(modes, &nodes), a, nodes, traits }
     }
 }
 

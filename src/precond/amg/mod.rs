@@ -4,9 +4,11 @@
 //! Set-up is in double precision, and the cycle in single.
 
 mod abort;
+mod accumulator;
 mod across_ranks;
 mod aggregate;
 mod analysis;
+mod block_prolongator;
 mod chebyshev;
 mod coarsening;
 mod coarsest;
@@ -18,8 +20,11 @@ mod hierarchy;
 mod level;
 mod prolongator;
 mod radius;
+mod rotations;
 mod slow_modes;
 mod smoother;
+mod sparsify;
+mod tentative;
 mod transfer;
 
 use super::recipe::{Baseline, Built, Entry, Forecast, Recipe, scaled_copy};
@@ -31,7 +36,7 @@ use crate::system::structure::Structure;
 use analysis::Analysis;
 use coarsening::{Aggregation, Prolongation};
 pub(crate) use counts::Counts;
-use hierarchy::Options;
+use hierarchy::{Hierarchy, Options};
 
 pub(super) const ENTRY: Entry =
     Entry { parameters: PARAMETERS, recipe: |settings| Box::new(Amg::new(settings)) };
@@ -93,7 +98,8 @@ impl Amg {
     }
 
     /// Builds the preconditioner. If `extra_modes` is positive, a first hierarchy finds that many
-    /// near-null-space vectors, which are added to the known ones.
+    /// near-null-space vectors, which are added to the known ones. That is left out if the
+    /// rotations of an elastic body have been recovered.
     pub(super) fn build_with(
         &mut self,
         matrix: ScaledMatrix,
@@ -102,12 +108,15 @@ impl Amg {
         let (options, analysis) = (&self.options, self.analysis.take());
         let analysed = |modes| Analysis::new(options, matrix, modes);
         let analysis = analysis.map_or_else(|| analysed(matrix.modes()), Ok)?;
-        let (mut cycle, mut stalled) = analysis.finish(options, matrix)?;
-        if extra_modes > 0 {
-            let found = slow_modes::find(&mut cycle, matrix, extra_modes)?;
-            drop(cycle);
-            (cycle, stalled) = analysed(matrix.modes().joined(&found))?.finish(options, matrix)?;
+        let mut hierarchy = analysis.finish(options, matrix)?;
+        let has_found_rotations = rotations::are_sought(matrix)
+            && matrix.ranks().any(hierarchy.modes > matrix.structure.block);
+        if extra_modes > 0 && !has_found_rotations {
+            let found = slow_modes::find(&mut hierarchy.cycle, matrix, extra_modes)?;
+            drop(hierarchy);
+            hierarchy = analysed(matrix.modes().joined(&found))?.finish(options, matrix)?;
         }
+        let Hierarchy { cycle, stalled, .. } = hierarchy;
         let (levels, application) = (cycle.levels(), cycle.work());
         Ok(Built {
             note: stalled

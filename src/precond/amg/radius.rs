@@ -12,16 +12,13 @@ use crate::sparse::nodal::Nodal;
 /// Enough to bring the largest Ritz value within a tenth of the eigenvalue.
 const LANCZOS_STEPS: usize = 10;
 
-/// A bound on the largest eigenvalue: Gershgorin's where that is tight, else from Lanczos.
+/// A bound on the largest eigenvalue: Gershgorin's for a Laplacian, where it is nearly tight, else from Lanczos.
 pub(super) fn spectral_radius<const B: usize, const K: usize>(
     a: &Nodal<B>,
     modes: &[[f64; K]],
     stored: &dyn Product<f32>,
     ranks: &dyn Communicator,
 ) -> f64 {
-    /// Gershgorin's bound is tight for a Laplacian with at most this many entries per row on
-    /// average.
-    const SHORT: usize = 7;
     // Gershgorin's theorem holds for W⁻¹AW with any positive diagonal W. For a Laplacian, taking
     // its mode as W gives the bound 2.
     let weight = |i: usize| if K == 1 { modes[i][0].abs().max(f64::MIN_POSITIVE) } else { 1.0 };
@@ -37,9 +34,7 @@ pub(super) fn spectral_radius<const B: usize, const K: usize>(
     };
     let bound = (K == 1).then(gershgorin);
     match bound {
-        Some(bound) if bound < 2.001 && ranks.total(a.nnz()) <= SHORT * ranks.total(a.height()) => {
-            bound
-        }
+        Some(bound) if bound < 2.001 => bound,
         _ => lanczos(stored, ranks)
             .map_or_else(gershgorin, |estimate| bound.unwrap_or(f64::MAX).min(1.1 * estimate)),
     }

@@ -4,6 +4,8 @@
 //! CG on Ax = 0, preconditioned by the cycle, takes a random x towards zero. What is left of x
 //! after a few steps is such an error.
 
+use std::cell::RefCell;
+
 use super::abort::{Abort, check_interrupt};
 use super::cycle::Cycle;
 use crate::kernel::memory::Buffer;
@@ -34,22 +36,39 @@ pub(super) fn find(
             |scale: f64| if scale > 0.0 { (random.f64() - 0.5) * least / scale } else { 0.0 };
         scales().map(entry).map(|entry| entry as f32).collect()
     };
-    (0..count).map(|_| check_interrupt(ranks).map(|()| relaxed(cycle, start(), ranks))).collect()
+    let cycle = RefCell::new(cycle);
+    let mut product = |x: &[f32], y: &mut [f32]| cycle.borrow().matrix().apply(x, y);
+    let mut precondition = |r: &[f32], z: &mut [f32]| {
+        z.copy_from_slice(r);
+        cycle.borrow_mut().apply_in_place(z);
+    };
+    (0..count).map(|_| relaxed(start(), STEPS, &mut product, &mut precondition, ranks)).collect()
 }
 
-fn relaxed(cycle: &mut Cycle, mut x: Vec<f32>, ranks: &dyn Communicator) -> Vec<f32> {
+/// An operator in single precision, which overwrites its second argument.
+type Operator<'a> = &'a mut dyn FnMut(&[f32], &mut [f32]);
+
+/// What is left of x after some `steps` of preconditioned CG on Ax = 0.
+pub(super) fn relaxed(
+    mut x: Vec<f32>,
+    steps: usize,
+    product: Operator,
+    precondition: Operator,
+    ranks: &dyn Communicator,
+) -> Result<Vec<f32>, Abort> {
     let rows = Partition::uniform(x.len(), 0);
     let inner =
         |u: &[f32], v: &[f32]| ranks.sums(rows.sweep((), |i, ()| [dot(&u[i.clone()], &v[i])]))[0];
     let [mut gradient, mut p, mut q] = [(); 3].map(|()| Buffer::<f32>::new(x.len()));
-    cycle.matrix().apply(&x, &mut gradient);
+    product(&x, &mut gradient);
     let mut old_gz = f64::INFINITY;
-    for _ in 0..STEPS {
-        let z = cycle.apply_single(&gradient);
-        let gz = inner(&gradient, z);
+    for _ in 0..steps {
+        check_interrupt(ranks)?;
+        precondition(&gradient, &mut q);
+        let gz = inner(&gradient, &q);
         let beta = (gz / old_gz) as f32;
-        rows.update(&mut *p, |i, p| combine(p, &z[i], |p, z| z + beta * p));
-        cycle.matrix().apply(&p, &mut q);
+        rows.update(&mut *p, |i, p| combine(p, &q[i], |p, z| z + beta * p));
+        product(&p, &mut q);
         let alpha = (gz / inner(&p, &q)) as f32;
         // If the cycle is exact, only rounding error is left in x. That is as good a guess as any.
         if !(alpha.is_normal() && alpha > 0.0 && gz > 0.0) {
@@ -61,5 +80,5 @@ fn relaxed(cycle: &mut Cycle, mut x: Vec<f32>, ranks: &dyn Communicator) -> Vec<
         });
         old_gz = gz;
     }
-    x
+    Ok(x)
 }

@@ -1,16 +1,20 @@
 //! The transfer operators between a level and the next coarser one: restriction and interpolation.
 
+use std::array::from_fn;
+
 use crate::kernel::csr_arrays::CsrArrays;
-use crate::kernel::memory_check::OutOfMemory;
+use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
+use crate::kernel::multivector::{self, WIDTH};
+use crate::kernel::pack::Pack;
+use crate::kernel::parallel;
 use crate::kernel::partition::Partition;
 use crate::operator::product::Product;
 use crate::operator::ranks::Halo;
 use crate::sparse::nodal::Block;
-use crate::sparse::{MainDiagonal, Rows, Sliced, Stored};
+use crate::sparse::{BlockRows, MainDiagonal, Sliced, Stored};
 
 pub(super) struct Transfer {
-    interpolation: Sliced<f32>,
-    restriction: Sliced<f32>,
+    operators: Box<dyn Operators>,
     /// The halo of the coarse unknowns that this rank's nodes interpolate from, and a work vector
     /// over them. `None` if no coarse unknown is shared with another rank.
     shared: Option<(Halo, Vec<f32>)>,
@@ -28,22 +32,30 @@ impl Transfer {
     ) -> Result<Self, OutOfMemory> {
         let unknowns = aggregates.ghosts().iter().flat_map(|&j| K as u32 * j..K as u32 * (j + 1));
         let unknowns = Halo::new(aggregates.layout.spread(K * aggregates.own()), unknowns);
-        let scale = [scale, &aggregates.fetch(|i| scale[i])].concat();
-        let scale = scale.as_flattened();
-        Ok(Self {
-            interpolation: Sliced::new(&Interpolation { p, scale }, MainDiagonal::Stored)?,
-            restriction: Sliced::new(
-                &Restriction { r, scale, over_correction },
-                MainDiagonal::Stored,
-            )?,
-            shared: unknowns.has_neighbours().then(|| (unknowns, vec![0.0; scale.len()])),
-        })
+        let scale = &[scale, &aggregates.fetch(|i| scale[i])].concat();
+        let operators: Box<dyn Operators> = if const { K == 1 } {
+            let p = p.map_values(|_, j, value| [[value[0][0] * scale[j][0]; K]; B]);
+            let r =
+                r.map_values(|i, _, value| [[value[0][0] * over_correction * scale[i][0]; K]; B]);
+            scalar_operators(scalars(&p), scalars(&r))?
+        } else {
+            Box::new((
+                BlockRows::<B, K>::new(p, |_, j, block| {
+                    from_fn(|k| from_fn(|b| (block[b][k] * scale[j][k]) as f32))
+                })?,
+                BlockRows::<K, B>::new(r, |i, _, block| {
+                    block.map(|row| from_fn(|k| (row[k] * over_correction * scale[i][k]) as f32))
+                })?,
+            ))
+        };
+        let shared = unknowns.has_neighbours().then(|| (unknowns, vec![0.0; K * scale.len()]));
+        Ok(Self { operators, shared })
     }
 
     /// Overwrites the coarse vector with Pᵀr.
     pub(super) fn restrict(&mut self, r: &[f32], coarse: &mut [f32]) {
-        let Some((halo, all)) = &mut self.shared else { return self.restriction.apply(r, coarse) };
-        self.restriction.apply(r, all);
+        let Some((halo, all)) = &mut self.shared else { return self.operators.restrict(r, coarse) };
+        self.operators.restrict(r, all);
         halo.merge(all, |one, other| one + other);
         coarse.copy_from_slice(&all[..coarse.len()]);
     }
@@ -51,73 +63,103 @@ impl Transfer {
     /// Adds P times the coarse vector to x. `rows` is the partition of x.
     pub(super) fn prolong(&mut self, coarse: &[f32], rows: &Partition, x: &mut [f32]) {
         let Some((halo, all)) = &mut self.shared else {
-            return self.interpolation.add_product(rows, coarse, x);
+            return self.operators.prolong(coarse, rows, x);
         };
         all[..coarse.len()].copy_from_slice(coarse);
         halo.fill(all);
-        self.interpolation.add_product(rows, all, x);
+        self.operators.prolong(all, rows, x);
     }
 
     /// The work of one restriction and one interpolation.
     pub(super) fn work(&self) -> f64 {
-        2.0 * self.interpolation.footprint().work
+        self.operators.work()
     }
 }
 
-struct Interpolation<'a, const B: usize, const K: usize> {
-    p: CsrArrays<'a, Block<B, K>>,
-    scale: &'a [f64],
+/// A rank's P and R in the formats that suit them. The methods are those of [`Transfer`].
+trait Operators: Send {
+    fn restrict(&self, r: &[f32], coarse: &mut [f32]);
+
+    fn prolong(&self, coarse: &[f32], rows: &Partition, x: &mut [f32]);
+
+    fn work(&self) -> f64;
 }
 
-impl<const B: usize, const K: usize> Rows for Interpolation<'_, B, K> {
-    fn height(&self) -> usize {
-        B * self.p.height()
+/// A matrix of 1 × 1 blocks as one of numbers.
+fn scalars<'a, const B: usize, const K: usize>(a: &'a CsrArrays<Block<B, K>>) -> CsrArrays<'a> {
+    let CsrArrays { offsets, columns, .. } = a.view();
+    CsrArrays { offsets, columns, values: a.values.as_flattened().as_flattened().into() }
+}
+
+fn scalar_operators(p: CsrArrays, r: CsrArrays) -> Result<Box<dyn Operators>, OutOfMemory> {
+    let restriction = Sliced::new(&r, MainDiagonal::Stored)?;
+    if parallel::sum(p.height(), |i| usize::from(p.span(i).len() != 1)) > 0 {
+        return Ok(Box::new([Sliced::new(&p, MainDiagonal::Stored)?, restriction]));
+    }
+    MemoryEstimate::of(p.nnz(), 8).check()?;
+    let entries = parallel::tabulate(p.nnz(), p.nnz(), |i| (p.columns[i], p.values[i] as f32));
+    Ok(Box::new(Unsmoothed { entries, restriction }))
+}
+
+impl<const B: usize, const K: usize> Operators for (BlockRows<B, K>, BlockRows<K, B>) {
+    fn restrict(&self, r: &[f32], coarse: &mut [f32]) {
+        self.1.multiply(r, coarse, false);
     }
 
-    fn nnz(&self) -> usize {
-        B * K * self.p.nnz()
+    fn prolong(&self, coarse: &[f32], _: &Partition, x: &mut [f32]) {
+        self.0.multiply(coarse, x, true);
     }
 
-    #[inline(always)]
-    fn length(&self, i: usize) -> usize {
-        K * self.p.span(i / B).len()
+    fn work(&self) -> f64 {
+        self.0.work() + self.1.work()
+    }
+}
+
+impl Operators for [Sliced<f32>; 2] {
+    fn restrict(&self, r: &[f32], coarse: &mut [f32]) {
+        self[1].apply(r, coarse);
     }
 
-    #[inline(always)]
-    fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        for (aggregate, block) in self.p.row_by_reference(i / B) {
-            (K * aggregate as usize..)
-                .zip(block[i % B])
-                .for_each(|(j, value)| visit(j, value * self.scale[j]));
+    fn prolong(&self, coarse: &[f32], rows: &Partition, x: &mut [f32]) {
+        self[0].add_product(rows, coarse, x);
+    }
+
+    fn work(&self) -> f64 {
+        2.0 * self[0].footprint().work
+    }
+}
+
+/// The transfers of a scalar level on which each row of P has one entry.
+struct Unsmoothed {
+    /// The column and the value of each row of P.
+    entries: Vec<(u32, f32)>,
+    restriction: Sliced<f32>,
+}
+
+impl Unsmoothed {
+    fn add_product<const W: usize>(&self, coarse: &[f32], rows: &Partition, x: &mut [f32]) {
+        let coarse = multivector::rows::<_, W>(coarse);
+        rows.update(multivector::rows_mut::<_, W>(x), |rows, x| {
+            for (x, &(column, value)) in x.iter_mut().zip(&self.entries[rows]) {
+                *x += Pack::splat(value) * coarse[column as usize];
+            }
+        });
+    }
+}
+
+impl Operators for Unsmoothed {
+    fn restrict(&self, r: &[f32], coarse: &mut [f32]) {
+        self.restriction.apply(r, coarse);
+    }
+
+    fn prolong(&self, coarse: &[f32], rows: &Partition, x: &mut [f32]) {
+        match x.len() == rows.len() {
+            true => self.add_product::<1>(coarse, rows, x),
+            false => self.add_product::<WIDTH>(coarse, rows, x),
         }
     }
-}
 
-struct Restriction<'a, const B: usize, const K: usize> {
-    r: CsrArrays<'a, Block<B, K>>,
-    scale: &'a [f64],
-    over_correction: f64,
-}
-
-impl<const B: usize, const K: usize> Rows for Restriction<'_, B, K> {
-    fn height(&self) -> usize {
-        self.scale.len()
-    }
-
-    fn nnz(&self) -> usize {
-        B * K * self.r.nnz()
-    }
-
-    #[inline(always)]
-    fn length(&self, i: usize) -> usize {
-        B * self.r.span(i / K).len()
-    }
-
-    #[inline(always)]
-    fn visit_unscaled(&self, i: usize, mut visit: impl FnMut(usize, f64)) {
-        let scale = self.over_correction * self.scale[i];
-        for (node, block) in self.r.row_by_reference(i / K) {
-            (0..B).for_each(|r| visit(B * node as usize + r, block[r][i % K] * scale));
-        }
+    fn work(&self) -> f64 {
+        self.restriction.footprint().work + self.entries.len() as f64
     }
 }
