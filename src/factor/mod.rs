@@ -2,9 +2,8 @@
 //!
 //! The [`driver`] runs the two phases. An [`Analysis`] of the pattern finds an [`ordering`] and the
 //! symbolic factor, and then turns the values into a [`Factor`]. A narrow band skips the ordering and
-//! is factored within its [`envelope`], and a light factor is [`simplicial`].
-//! The public [`Cholesky`] and the `cholesky` preconditioner
-//! both go through the driver.
+//! is factored within its [`envelope`], and a light factor is [`simplicial`]. The public
+//! [`Cholesky`] and the `cholesky` preconditioner both go through the driver.
 
 mod amalgamation;
 mod cancellation;

@@ -52,7 +52,7 @@ pub(super) fn dissect(
     /// On a mesh, the whole factor takes 20 to 60 times the flops of the first separator's triangle.
     const LEAST_WHOLE: f64 = 10.0;
     let n = graph.weights.len();
-    MemoryEstimate::of(n, 16).check().map_err(too_large)?;
+    MemoryEstimate::of(n, 20).check().map_err(too_large)?;
     let mut order = Permutation::new((0..n as u32).collect());
     let Order { vertices, mut count, halves } =
         Part { graph, order: &order, places: 0..n }.split(first, &[]);

@@ -34,8 +34,10 @@ use peeling::Peeled;
 use separator::{REFINER, Refiner, Separator};
 use supervariables::Supervariables;
 
-/// Nested dissection takes as long as this many flops for each edge of the graph.
-const DISSECTION_PER_EDGE: f64 = 15_000.0;
+/// An ordering spends as long on each vertex as on this many edges. The *size* of a graph counts both.
+const EDGES_PER_VERTEX: f64 = 10.0;
+/// Nested dissection takes as long as this many flops for each unit of the graph's size.
+const DISSECTION_PER_SIZE: f64 = 7000.0;
 /// Nested dissection saves about half of the flops on most three-dimensional meshes, and less on
 /// matrices that are cheaper to factor.
 const EXPECTED_SAVING: f64 = 0.5;
@@ -94,12 +96,12 @@ pub(super) fn search(a: &CsrArrays, flops: f64) -> Result<Option<Ordering>, Erro
 fn cheaper_order(graph: &Graph, limit: Limit) -> Result<Option<Order>, Error> {
     /// On solid meshes, minimum fill leaves about this many times the flops of the dense triangle
     /// of a good separator.
-    const WHOLE_PER_TRIANGLE: f64 = 24.0;
+    const WHOLE_PER_TRIANGLE: f64 = 20.0;
     /// One side of a separator is a limb if the other is this many times as heavy.
     const LIMB: i32 = 3;
-    /// Ordering the halves in parallel saves the time of this much [work](graph::Count::work) for
-    /// each edge. Minimum fill alone would leave a separator too, so this allows for a larger one.
-    const HALVING_PER_EDGE: f64 = 4000.0;
+    /// Ordering the halves in parallel is chosen if the separator's triangle takes at most this much
+    /// [work](graph::Count::work) for each unit of size. A larger one adds more than is saved.
+    const HALVING_PER_SIZE: f64 = 1500.0;
     /// Minimum fill on a hopeless graph may walk one entry of its lists for this many flops of the
     /// limit. With its cache misses, that takes as long as about 1500 flops.
     const FLOPS_PER_STEP: f64 = 10_000.0;
@@ -107,7 +109,8 @@ fn cheaper_order(graph: &Graph, limit: Limit) -> Result<Option<Order>, Error> {
     const LEAST_STEPS: f64 = 2.0;
 
     let edges = graph.edges.nnz() as f64;
-    let repays_dissection = |flops: f64| EXPECTED_SAVING * flops > DISSECTION_PER_EDGE * edges;
+    let size = edges + EDGES_PER_VERTEX * graph.weights.len() as f64;
+    let repays_dissection = |flops: f64| EXPECTED_SAVING * flops > DISSECTION_PER_SIZE * size;
     let is_heavy =
         |cut: &Separator| repays_dissection(WHOLE_PER_TRIANGLE * cut.triangle().operations);
     let mut greedy_limit = Limit { flops: GREEDY_EXCESS * limit.flops, ..limit };
@@ -121,12 +124,16 @@ fn cheaper_order(graph: &Graph, limit: Limit) -> Result<Option<Order>, Error> {
     cut = cut.filter(|cut| cut.is_within(NARROW));
     if cut.as_ref().is_some_and(is_heavy) {
         cut = bisect_whole(graph)?;
-        // A separator that cuts off only a limb says nothing about the rest.
-        if let Some(cut) = cut.as_ref().filter(|cut| is_heavy(cut) || cut.has_ratio_over(LIMB)) {
+        // This separator overturns the first only if it is far lighter, and cuts off more than a limb.
+        let confirms = |cut: &&Separator| {
+            repays_dissection(2.0 * WHOLE_PER_TRIANGLE * cut.triangle().operations)
+                || cut.has_ratio_over(LIMB)
+        };
+        if let Some(cut) = cut.as_ref().filter(confirms) {
             return dissect(graph, cut, Parts::Dissected, limit);
         }
     }
-    let greedy = match cut.filter(|cut| cut.triangle().work() < HALVING_PER_EDGE * edges) {
+    let greedy = match cut.filter(|cut| cut.triangle().work() < HALVING_PER_SIZE * size) {
         Some(cut) => dissect(graph, &cut, Parts::Greedy, greedy_limit),
         None => {
             let cancel = Cancellation::default();

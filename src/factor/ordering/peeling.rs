@@ -47,7 +47,7 @@ impl Peeled {
     fn peel(&mut self) -> Result<(), OutOfMemory> {
         let Self { core: graph, originals, eliminated } = self;
         let (edges, n) = (&graph.edges, graph.weights.len());
-        (MemoryEstimate::of(n, 16) + CsrArrays::<()>::memory(n, edges.nnz())).check()?;
+        (MemoryEstimate::of(n, 24) + CsrArrays::<()>::memory(n, edges.nnz())).check()?;
         let degree_and_link = |v: usize| {
             [edges.span(v).len() as u32, edges.columns(v).iter().fold(0, |link, u| link ^ u)]
         };
