@@ -44,6 +44,7 @@ pub mod operator;
 mod parameter;
 mod planner;
 pub mod precond;
+mod quantity;
 mod report;
 mod solver;
 mod sparse;

@@ -15,6 +15,7 @@ from . import (
     solids,
     statistics,
     structures,
+    transient,
     vision,
 )
 from .assembly import Array, Matrix, Rng, System
@@ -47,7 +48,8 @@ PLANNER = LARGE | FIELD | by_name(
     networks.roads, networks.power, networks.circuit, networks.pores,
     optimisation.commodities_early, optimisation.commodities_late, optimisation.dense_rows,
     optimisation.control, optimisation.hessian, vision.poses2d, vision.poses3d, vision.bundle,
-    statistics.pedigree, statistics.kernel,
+    statistics.pedigree, statistics.kernel, transient.short_step, transient.plane_step,
+    transient.solid_step, transient.screened, transient.vibration,
 )  # fmt: skip
 
 SETS = {"large": LARGE, "field": FIELD, "planner": PLANNER}

@@ -84,7 +84,7 @@ def solve(
             the floating parts of a Laplacian are found unasked.
         least_squares: Whether the least-squares x is a success where b is out of balance.
         precision: "mixed" steps in single precision and refines in double, under Jacobi or no
-            preconditioner.
+            preconditioner. The method "auto" also does so unasked, where that is faster.
         pattern: Where an operator may have entries: the stored places of a matrix, or
             `(shape, reach)` for a stencil on a grid. The entries are then found from a few
             products, which enables every preconditioner.

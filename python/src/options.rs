@@ -44,7 +44,7 @@ impl Options<'_> {
         let &Self { rtol, atol, max_iter, max_time, row_scaled_test, history, threads, .. } = self;
         let method: MethodSpec = self.method.parse().map_err(exception)?;
         let precond = self.precond.parse().map_err(exception)?;
-        let precision = self.precision.parse().map_err(exception)?;
+        let precision: spgrad::Precision = self.precision.parse().map_err(exception)?;
         let custom_precond = view(&self.custom_precond, bridge)?;
         let precond_matrix = view(&self.precond_matrix, bridge)?;
         let coordinates = self.coordinates.as_ref().map(rows);
@@ -56,7 +56,6 @@ impl Options<'_> {
             let mut builder = spgrad::Solver::builder()
                 .method(method)
                 .precond_spec(precond)
-                .precision(precision)
                 .atol(atol)
                 .null_space(null_space)
                 .least_squares(least_squares)
@@ -64,6 +63,10 @@ impl Options<'_> {
                 .estimate_error(estimate_error)
                 .history(history)
                 .threads(threads);
+            // "double" is the released default, so it must leave `auto` its choice.
+            if precision != spgrad::Precision::Double {
+                builder = builder.precision(precision);
+            }
             if let Some(rtol) = rtol {
                 builder = builder.rtol(rtol);
             }

@@ -32,7 +32,6 @@ mod workspace;
 
 pub(crate) use cancellation::too_large;
 pub use cholesky::Cholesky;
-#[allow(unused_imports)]
 pub(crate) use counts::Counts;
 pub(crate) use dense::{factor_square, packing_buffers, row_pieces};
 pub(crate) use driver::{Analysis, Factor, Input, SingleFactor};

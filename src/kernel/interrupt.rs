@@ -10,7 +10,7 @@ thread_local! {
     static POLL: Cell<Option<Poll>> = const { Cell::new(None) };
 }
 
-/// Runs `work`. A factorisation or a probe in it calls `poll` often, on this thread, and stops on `true`.
+/// Runs `work`. A factorisation, a multigrid set-up or a probe in it calls `poll` often, on this thread, and stops on `true`.
 ///
 /// A set-up then fails with `Error::Interrupted`. A solve goes on to its next callback.
 pub fn interruptible<R>(poll: impl Fn() -> bool + 'static, work: impl FnOnce() -> R) -> R {

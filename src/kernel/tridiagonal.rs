@@ -38,10 +38,19 @@ impl Tridiagonal {
     pub(crate) fn extremes(&self, precision: f64) -> Option<(f64, f64)> {
         let diagonal = || self.rows.iter().map(|row| row.0);
         let (least, greatest) = (diagonal().reduce(f64::min)?, diagonal().reduce(f64::max)?);
-        let bisect = |low, ratio, rank| self.bisect(low, ratio, rank, precision);
+        let bisect = |low, ratio, rank| bisect(&self.rows, low, ratio, rank, precision);
         let ((_, least), (greatest, _)) =
             (bisect(least * 1e-18, 1e18, 0), bisect(greatest, 2.0, self.rows.len() - 1));
         (least > 0.0 && greatest.is_finite()).then_some((least.min(greatest), greatest))
+    }
+
+    /// The second least eigenvalue of the first `steps` rows, roughly, given the extremes of all.
+    pub(crate) fn second_least(&self, steps: usize, (least, greatest): (f64, f64)) -> f64 {
+        bisect(&self.rows[..steps.min(self.rows.len())], least, greatest / least, 1, 0.1).1
+    }
+
+    pub(crate) fn count_below(&self, bound: f64) -> usize {
+        count_below(&self.rows, bound)
     }
 
     /// The least eigenvalue, roughly.
@@ -52,26 +61,32 @@ impl Tridiagonal {
     /// The eigenvalue that has this many `quarters` of them below it, roughly.
     pub(crate) fn quartile(&self, quarters: usize) -> Option<f64> {
         let bound = 2.0 * self.rows.iter().map(|row| row.0).reduce(f64::max)?;
-        Some(self.bisect(bound * 1e-18, 1e18, self.rows.len() * quarters / 4, 0.1).0)
+        Some(bisect(&self.rows, bound * 1e-18, 1e18, self.rows.len() * quarters / 4, 0.1).0)
     }
+}
 
-    /// Brackets the eigenvalue in `low..=low * ratio` that has `rank` others below it.
-    fn bisect(&self, mut low: f64, mut ratio: f64, rank: usize, precision: f64) -> (f64, f64) {
-        while ratio > 1.0 + precision {
-            ratio = ratio.sqrt();
-            if self.count_below(low * ratio) <= rank {
-                low *= ratio;
-            }
+/// Brackets the eigenvalue in `low..=low * ratio` that has `rank` others below it.
+fn bisect(
+    rows: &[(f64, f64)],
+    mut low: f64,
+    mut ratio: f64,
+    rank: usize,
+    precision: f64,
+) -> (f64, f64) {
+    while ratio > 1.0 + precision {
+        ratio = ratio.sqrt();
+        if count_below(rows, low * ratio) <= rank {
+            low *= ratio;
         }
-        (low, low * ratio)
     }
+    (low, low * ratio)
+}
 
-    pub(crate) fn count_below(&self, bound: f64) -> usize {
-        let mut pivot = 1.0;
-        let mut is_negative = |&(diagonal, off_squared): &(f64, f64)| {
-            pivot = diagonal - bound - off_squared / pivot;
-            pivot < 0.0
-        };
-        self.rows.iter().filter(|row| is_negative(row)).count()
-    }
+fn count_below(rows: &[(f64, f64)], bound: f64) -> usize {
+    let mut pivot = 1.0;
+    let mut is_negative = |&(diagonal, off_squared): &(f64, f64)| {
+        pivot = diagonal - bound - off_squared / pivot;
+        pivot < 0.0
+    };
+    rows.iter().filter(|row| is_negative(row)).count()
 }

@@ -51,7 +51,7 @@ impl Single {
     pub(crate) fn prepare(&mut self, a: Option<&dyn Stored<f64>>) {
         *self = match (std::mem::replace(self, Self::Unused), a) {
             (_, None) => Self::Declined(
-                "it takes cg or a gradient rule, a stored matrix in one process, and jacobi or none",
+                "it takes cg or a gradient rule, a stored matrix in one process, and jacobi or none; or a heavy and well-conditioned cholesky factor",
             ),
             (Self::Unused, Some(a)) => {
                 Self::of(a).unwrap_or(Self::Declined("it would not fit in memory"))

@@ -15,7 +15,8 @@ pub enum Precision {
     Double,
     /// CG or a gradient rule steps in single precision, while x and its residual are kept in double.
     ///
-    /// That takes a stored matrix in one process, with Jacobi or no preconditioner. Otherwise, and
+    /// That takes a stored matrix in one process, with Jacobi or no preconditioner. Under Cholesky,
+    /// a heavy factor is computed in single precision instead. Otherwise, and
     /// where single precision stalls, the solve goes on in double and a note says so.
     Mixed,
 }

@@ -14,7 +14,7 @@ use crate::kernel::multivector::{self, WIDTH};
 use crate::kernel::vector::{dot, normalizer};
 use crate::operator::communicator::Communicator;
 use crate::operator::kept_entries::Given;
-use crate::precond::recipe::{Built, Inverse};
+use crate::precond::recipe::{Built, Factored, Inverse};
 use crate::system::equilibration::tame;
 use crate::system::norms::Norms;
 use crate::system::scaled::{Freedom, ScaledSystem};
@@ -166,7 +166,8 @@ impl<'a> Runner<'a> {
             let Vectors { residual, spare, .. } = shared.named();
             multivector::interleave(&spare[..columns * system.dim()], residual);
         }
-        if precision == Precision::Mixed {
+        if precision == Precision::Mixed && self.preconditioner.factored != Some(Factored::InSingle)
+        {
             let is_linear = matches!(algorithm, Some(Algorithm::Cg | Algorithm::Gradient(_)));
             let applies =
                 is_linear && self.preconditioner.inverse.is_none() && !ranks.is_distributed();

@@ -22,8 +22,6 @@ pub(crate) struct Trajectory {
     pub is_flat: bool,
     /// The step, the best norm and the norm itself at the last two pauses, older first.
     pauses: [(usize, [f64; 2]); 2],
-    /// The rates of convergence at those pauses.
-    rates: [f64; 2],
 }
 
 impl Trajectory {
@@ -34,7 +32,6 @@ impl Trajectory {
             best: norm,
             last_gain: (0, norm),
             pauses: [(0, [norm; 2]); 2],
-            rates: [f64::INFINITY; 2],
             ..Self::default()
         }
     }
@@ -48,17 +45,13 @@ impl Trajectory {
         }
     }
 
-    /// Notes a pause. Returns the mean logarithmic fall in a step since the last pause but one, and
-    /// the highest such rate at the last three pauses.
-    pub(crate) fn pause(&mut self) -> [f64; 2] {
-        let Self {
-            steps, best, norm, pauses: [(then, before), last], rates: [older, newer], ..
-        } = *self;
+    /// Notes a pause. Returns the mean logarithmic fall in a step since the last pause but one.
+    pub(crate) fn pause(&mut self) -> f64 {
+        let Self { steps, best, norm, pauses: [(then, before), last], .. } = *self;
         // After a rise, only the norm itself shows the fall.
         let rate = (before[0] / best).max(before[1] / norm).ln() / (steps - then) as f64;
         self.pauses = [last, (steps, [best, norm])];
-        self.rates = [newer, if then == 0 { f64::INFINITY } else { rate }];
-        [rate, rate.max(newer).max(older)]
+        rate
     }
 
     /// A spike leaves rounding errors in the recurrence in proportion to its height. If they would

@@ -1,19 +1,17 @@
-//! What the planner knows of a system before any iteration, and what it expects a step to cost.
-//!
-//! The unit of work is one entry of a product in the general storage format. Unless it says
-//! otherwise, a constant is rounded from timings of meshes, structures and circuits; after changing
-//! one, run the benchmark's `auto` section. Each preconditioner's own costs stand in its recipe.
+//! What the planner knows of a system before any iteration.
 
+use super::laws::{FITTED, Laws};
+use super::{graph, sample};
 use crate::method::catalog::Method;
-use crate::operator::Csr;
 use crate::operator::communicator::Communicator;
 use crate::precond::Precond;
 use crate::precond::recipe::Built;
-use crate::sparse::{Footprint, Format, locality};
+use crate::quantity::Quantities;
+use crate::quantity::Quantity::*;
+use crate::sparse::{Footprint, Format};
 use crate::system::scaled::ScaledSystem;
-
-/// A common last-level cache. The real one is not asked for, or x would depend on the machine.
-const CACHE: usize = 32 << 20;
+use crate::system::scaled_matrix::ScaledMatrix;
+use crate::system::structure::Structure;
 
 /// What the user has decided.
 #[derive(Clone, Copy, Debug, Default)]
@@ -26,6 +24,8 @@ pub(crate) struct Request {
     pub distributed: bool,
     pub mixed_precision: bool,
     pub estimates_error: bool,
+    /// The preconditioner that a [trial](super::trial) is to take, and the nanoseconds allowed.
+    pub trial: Option<(Precond, f64)>,
 }
 
 impl Request {
@@ -47,8 +47,7 @@ impl Request {
     }
 }
 
-/// Each number is that of the slowest rank, or the sum over all ranks.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Facts {
     pub request: Request,
     pub has_entries: bool,
@@ -57,64 +56,26 @@ pub(crate) struct Facts {
     /// The preconditioner that a solve starts with.
     pub first: Precond,
     pub ranks: usize,
-    /// The work of one iteration without a preconditioner. Before the conversion it is the least
-    /// that any tuned format could take.
+    /// What the survey and the conversion have counted, on the rank that has most.
+    pub sizes: Quantities,
+    /// The work of one iteration without a preconditioner, on that rank.
     pub iteration: f64,
-    /// The same for the arcsine rule, which takes several steps while the rows are in cache.
-    pub arcsine_iteration: f64,
-    /// The matrix is a grid that is too large for the cache, and long enough for that rule.
-    pub suits_arcsine: bool,
-    /// No stronger preconditioner can be set up for less work.
-    pub least_upgrade: f64,
-    /// The factor by which a stronger preconditioner costs more than its forecast on this graph.
-    pub scatter_penalty: f64,
-    /// The layers of a Laplacian's graph between an unknown and the ground; 0 for any other matrix.
-    pub layers: f64,
     /// The coefficients vary so much that a definite matrix can look singular under Jacobi.
     pub high_contrast: bool,
+    /// Laws to use in place of the fitted ones, as a replay of the record does.
+    pub other_laws: Option<&'static Laws>,
 }
 
 impl Facts {
-    pub(crate) fn new(
-        request: Request,
-        system: &ScaledSystem,
-        entries: Option<&Csr>,
-        ranks: &dyn Communicator,
-    ) -> Self {
-        const OVERHEAD: f64 = 500.0;
-        const VECTOR_WORK_PER_ROW: f64 = 3.0;
-        const FROM_CACHE: f64 = 0.6;
-        const FROM_MEMORY: f64 = 1.4;
-        /// The work for each entry of a stencil, which is the fastest format.
-        const STENCIL: f64 = 0.15;
-        /// An iteration makes two reductions, each an assumed 2 µs for every doubling of the ranks.
-        const MESSAGES: f64 = 4000.0;
-        const LEAST_SET_UP_PER_ENTRY: f64 = 30.0;
-        /// On a graph with no narrow band, every access misses the cache and factors fill in.
-        const SCATTERED: f64 = 4.0;
-        /// Eight steps of the arcsine rule share a sweep, and each needs eight layers.
-        const LAYERS_FOR_ARCSINE: usize = 64;
-        /// The boundary of a cube that is k layers across grounds 6/k of its rows. Grounded rows
-        /// that lie scattered are closer still, and the rest allows for the error of a sample.
-        const FACES: f64 = 10.0;
+    pub(crate) fn new(request: Request, system: &ScaledSystem, ranks: &dyn Communicator) -> Self {
+        /// The work of an iteration besides its product: a fixed part, and a part for each row.
+        const OVERHEAD: [f64; 2] = [500.0, 2.0];
         const HIGH_CONTRAST: f64 = 1e6;
 
         let (structure, rows) = (system.structure.as_ref(), system.dim());
-        let count = structure.map_or(0, |known| known.entries) as f64;
         let tuned = system.stored.as_ref().map(|stored| stored.footprint());
-        let work = tuned.map_or(STENCIL * count, |a| a.work) + VECTOR_WORK_PER_ROW * rows as f64;
-        // The method's four vectors count too, with b and x.
-        let bytes = tuned.map_or(0, |a| a.bytes) + 6 * size_of::<f64>() * rows;
-        let outgrows_cache = structure.is_some() && bytes > CACHE;
-        let is_scattered = tuned.is_some_and(|a| a.format == Format::Tiles);
-        let [iteration, arcsine_iteration, least_upgrade, scatter_penalty] = ranks.maxima([
-            OVERHEAD + work * if outgrows_cache { FROM_MEMORY } else { FROM_CACHE },
-            OVERHEAD + work * FROM_CACHE,
-            LEAST_SET_UP_PER_ENTRY * count,
-            if is_scattered { SCATTERED } else { 1.0 },
-        ]);
-        let layers = if request.precond == Precond::Cholesky { 0 } else { layers(system, entries) };
-        let grounded = structure.map_or(0.0, |known| known.signs.grounded);
+        let sizes = structure.map_or_else(Quantities::default, |it| sizes(it, system.contrast));
+        let work = tuned.map_or(structure.map_or(0, |known| known.entries) as f64, |a| a.work);
         Self {
             request,
             has_entries: structure.is_some(),
@@ -127,33 +88,49 @@ impl Facts {
                 named => named,
             },
             ranks: ranks.count(),
-            iteration: iteration + MESSAGES * (ranks.count() as f64).log2(),
-            arcsine_iteration,
-            suits_arcsine: tuned.is_some_and(|a| a.format.is_grid())
-                && outgrows_cache
-                && layers >= LAYERS_FOR_ARCSINE
-                && !request.distributed,
-            least_upgrade,
-            scatter_penalty,
-            layers: ranks.sums([(layers as f64).min(FACES / grounded)])[0],
+            sizes: sizes.with(tuned.map(|a| (Product, a.work.max(1.0)))).agreed(ranks),
+            iteration: ranks.maxima([OVERHEAD[0] + OVERHEAD[1] * rows as f64 + 0.6 * work])[0],
             high_contrast: structure.is_some() && system.contrast > HIGH_CONTRAST,
+            other_laws: None,
         }
     }
+
+    /// The facts of a matrix that the user gives to build a preconditioner from.
+    pub(crate) fn of_approximation(structure: &Structure, ranks: &dyn Communicator) -> Self {
+        let sizes = sizes(structure, structure.parts.contrast).agreed(ranks);
+        Self { has_entries: true, ranks: 1, sizes, ..Self::default() }
+    }
+
+    pub(super) fn laws(&self) -> &'static Laws {
+        self.other_laws.unwrap_or_else(|| &FITTED)
+    }
+}
+
+fn sizes(&Structure { rows, entries, block, .. }: &Structure, contrast: f64) -> Quantities {
+    /// Beyond this, a higher contrast makes no solve in the record longer.
+    const HIGHEST_CONTRAST: f64 = 1e8;
+    let counts = [(Rows, rows), (Entries, entries), (Block, block)];
+    Quantities::of(counts.map(|(quantity, count)| (quantity, count.max(1) as f64)))
+        .with([(Contrast, contrast.clamp(1.0, HIGHEST_CONTRAST))])
+}
+
+/// Measures a sample of the matrix's rows, and its graph. That takes about three iterations' time.
+pub(crate) fn shape(matrix: ScaledMatrix, ranks: &dyn Communicator) -> Quantities {
+    /// An error that the excess ε damps extends over about this many levels, divided by √ε.
+    const REACH: f64 = 3.0;
+    /// An excess on the boundary alone damps less: a square of k levels has it in 4/k of its rows.
+    const SIDES: f64 = 4.0;
+    let own = Quantities::of(sample::measure(matrix))
+        .with(graph::measure(matrix.entries, matrix.structure.block));
+    // Each rank sees only the levels of its own rows.
+    let (shape, [depth]) = (own.agreed(ranks), ranks.sums([own.get(Depth).unwrap_or(1.0)]));
+    let by_excess = shape.get(Excess).map_or(1.0, |excess| REACH / excess.sqrt());
+    let damped = shape.get(Grounded).map_or(1.0, |share| by_excess.max(SIDES / share));
+    shape.with([(Depth, depth), (Layers, depth.min(damped))])
 }
 
 fn is_diagonal(system: &ScaledSystem) -> bool {
     system.unit_diagonal && system.structure.as_ref().is_some_and(|a| a.entries <= a.rows)
-}
-
-/// A Laplacian's rows on this rank over its bandwidth; 0 for any other matrix.
-fn layers(system: &ScaledSystem, entries: Option<&Csr>) -> usize {
-    let is_laplacian = system.structure.as_ref().is_some_and(|known| known.signs.laplacian);
-    let bandwidth = match system.stored.as_deref() {
-        _ if !is_laplacian => None,
-        Some(a) => a.coupled().map_or(a.by_rows(), |rows| rows.block.by_rows()).map(|a| a.reach()),
-        None => entries.map(|a| locality::bandwidth(&a.rows)),
-    };
-    bandwidth.map_or(0, |bandwidth| system.dim() / bandwidth.max(1))
 }
 
 /// Whether a step on a multivector costs less than one on each of its columns. On a grid the vectors

@@ -5,9 +5,13 @@ use std::fmt;
 use super::facts::{Facts, Request};
 use crate::method::catalog::Method;
 use crate::precond::Precond;
-use crate::precond::recipe::Built;
 use crate::precond::recipes::Candidates;
+use crate::quantity::Quantities;
 use crate::report::Status;
+
+/// Once it has failed, Jacobi is taken to need this many steps. The predictions for the others
+/// depend on that number, and with one this large a complete factor is chosen wherever it is light.
+pub(super) const STEPS_OF_A_FAILURE: f64 = 1e4;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct History {
@@ -17,30 +21,23 @@ pub(crate) struct History {
     pub application: Option<f64>,
     /// Why the automatic choice took it, unless it is the first.
     pub reason: Option<Reason>,
-    pub arcsine: Arcsine,
     /// The steps taken with it in earlier solves, and in finished runs of this solve.
     pub earlier_steps: f64,
     pub recent_steps: f64,
     /// The right-hand sides that are waiting, counted as the single solves that would cost as much.
     pub later_solves: f64,
     pub candidates: Candidates,
-}
-
-/// Whether the arcsine rule has taken over from CG in this solve.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Arcsine {
-    #[default]
-    Available,
-    Running,
-    /// It has failed, or there is a preconditioner, under which it gains nothing.
-    RuledOut,
+    /// What has been measured of the matrix's rows and graph, once that is needed.
+    pub shape: Option<Quantities>,
+    /// The steps that Jacobi would have needed for a solve, once it has been left.
+    pub jacobi_steps: Option<f64>,
 }
 
 /// Why the automatic choice left the preconditioner `old` for another.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Reason {
     TooSlow { old: Precond, steps: usize, remaining: f64, more_waiting: bool },
-    EarlierSolves { old: Precond },
+    EarlierSolves { old: Precond, steps_of_each: f64 },
     Failed { old: Precond, status: Status },
     DecayingSpectrum { steps: usize },
     ApproximateMatrix,
@@ -53,26 +50,35 @@ impl History {
 
     pub(crate) fn begin_solve(&mut self) {
         self.earlier_steps += std::mem::take(&mut self.recent_steps);
-        (self.arcsine, self.candidates.has_forecasts) = (Arcsine::Available, false);
+        self.candidates.is_counted = false;
+    }
+
+    /// Whether this is the solver's first solve, and no other right-hand side is waiting.
+    pub(crate) fn expects_one_solve(&self) -> bool {
+        self.earlier_steps == 0.0 && self.later_solves == 0.0
     }
 
     /// Records that the automatic choice has replaced the preconditioner.
-    pub(crate) fn adopt(&mut self, precond: Precond, built: &Built, reason: Reason) {
+    pub(crate) fn adopt(&mut self, precond: Precond, application: Option<f64>, reason: Reason) {
         // A preconditioner that has only grown keeps the reason for which it was first chosen.
         if let Some(old) = self.present.replace(precond).filter(|&old| old != precond) {
             (self.candidates.each[old as usize].tried, self.reason) = (true, Some(reason));
         }
-        self.application = built.work();
-        (self.earlier_steps, self.recent_steps, self.arcsine) = (0.0, 0.0, Arcsine::RuledOut);
+        self.jacobi_steps.get_or_insert(match reason {
+            Reason::TooSlow { steps, remaining, .. } => steps as f64 + remaining,
+            Reason::EarlierSolves { steps_of_each, .. } => steps_of_each,
+            _ => STEPS_OF_A_FAILURE,
+        });
+        self.application = application;
+        (self.earlier_steps, self.recent_steps) = (0.0, 0.0);
     }
 
     /// The method to run now; `None` for the user's own step rule.
     pub(crate) fn method(&self, request: Request) -> Option<Method> {
         let is_direct = self.present == Some(Precond::Cholesky);
-        match self.arcsine {
+        match request.method {
             _ if !request.chooses_method() => request.method,
             _ if is_direct && !request.supplied && !request.distributed => Some(Method::Cholesky),
-            Arcsine::Running => Some(Method::Arcsine),
             _ => Some(Method::Cg),
         }
     }
@@ -92,9 +98,6 @@ impl History {
             Some(reason) if too_large.is_empty() => &reason.to_string(),
             Some(reason) => &format!("{reason}; {lack}"),
             None if !too_large.is_empty() => &lack,
-            None if self.arcsine == Arcsine::Running => {
-                "on a large grid it takes several steps in the time of one of cg, and nothing stronger was worth its set-up"
-            }
             None if !chooses_precond => "it is the surest method under a given preconditioner",
             None if !facts.has_entries => {
                 "the operator has no entries, and a sketch of it would not pay"
@@ -122,7 +125,7 @@ impl fmt::Display for Reason {
                     ""
                 })
             }
-            Self::EarlierSolves { old } => {
+            Self::EarlierSolves { old, .. } => {
                 write!(f, "{old} has cost more than that over the solves so far")
             }
             Self::Failed { old, status } => write!(f, "{old} ended with {status}"),

@@ -1,42 +1,67 @@
 use Action::*;
 use Precond::{Amg, Cholesky, Jacobi};
 
-use super::history::Arcsine;
+use super::laws::Laws;
 use super::*;
 use crate::method::catalog::Method;
 use crate::precond::Precond;
-use crate::precond::recipe::Forecast as Price;
+use crate::quantity::Quantities;
+use crate::quantity::Quantity::{SetUpTime, StepsByRate, WholeSteps};
 use crate::report::Status;
 
-/// A matrix whose iterations cost 1 each, under the automatic choice.
+/// Every step costs 1, and the recent rate predicts the rest of a run exactly.
+const LAWS: &str = "any Remaining 0.5 = 1 StepsByRate
+any StepTime 0.5 = 1
+any AnalysisTime 0.5 = 0";
+
+/// A matrix under the automatic choice.
 fn facts(may_convert: bool) -> Facts {
-    let request = Request { method: Some(Method::Auto), ..Request::default() };
-    let costs =
-        Facts { iteration: 1.0, least_upgrade: 30.0, scatter_penalty: 1.0, ..Facts::default() };
-    Facts { request, has_entries: true, may_convert, first: Jacobi, ranks: 1, ..costs }
+    let request =
+        Request { method: Some(Method::Auto), estimates_error: true, ..Request::default() };
+    let other_laws = Some(&*Box::leak(Box::new(Laws::parse(LAWS).unwrap())));
+    Facts {
+        request,
+        has_entries: true,
+        may_convert,
+        first: Jacobi,
+        ranks: 1,
+        other_laws,
+        ..Facts::default()
+    }
 }
 
-/// Jacobi is in use, and AMG and Cholesky expect to cost this much.
+/// This preconditioner is in use, and the matrix has been measured.
+fn measured(present: Precond) -> History {
+    History { shape: Some(Quantities::default()), ..History::starting_with(present) }
+}
+
+/// Jacobi is in use, and a solve with AMG or Cholesky would cost this much.
 fn priced([amg, cholesky]: [f64; 2], analysed: bool) -> History {
-    let mut history = History::starting_with(Jacobi);
-    for (precond, work, steps) in [(Amg, amg, 20.0), (Cholesky, cholesky, 1.0)] {
+    let mut history = measured(Jacobi);
+    for (precond, time, steps) in [(Amg, amg, 20.0), (Cholesky, cholesky, 1.0)] {
         let known = &mut history.candidates.each[precond as usize];
-        (known.forecast, known.analysed) =
-            (Some(Price { work, steps, application: 0.0, risk: 1.0 }), analysed);
+        let counts = Quantities::of([(SetUpTime, time - steps), (WholeSteps, steps)]);
+        (known.counts, known.analysed) = (Some(counts), analysed);
     }
-    history.candidates.has_forecasts = true;
+    history.candidates.is_counted = true;
     history
 }
 
-/// A pause after 20 steps, from which about that many are `remaining`.
+/// A pause after 20 steps, from which that many are `remaining`.
 fn paused(remaining: f64) -> Stage {
-    let (rate, sustained_rate) = (1.4 / remaining, f64::INFINITY);
-    Stage::Paused(Trend { steps: 20, distance: 1.0, rate, sustained_rate, ..Trend::default() })
+    let shown = Quantities::of([(StepsByRate, remaining)]);
+    Stage::Paused(Trend { steps: 20, distance: 1.0, shown, ..Trend::default() })
+}
+
+#[test]
+fn the_table_of_laws_is_well_formed() {
+    assert!(Laws::parse(include_str!("laws.txt")).is_some());
+    assert!(Laws::parse("amg StepTime 0.5 = 2 Columns").is_none());
 }
 
 #[test]
 fn each_state_has_its_action() {
-    let (fresh, cheap) = (History::starting_with(Jacobi), priced([50.0, 60.0], true));
+    let (fresh, cheap) = (measured(Jacobi), priced([50.0, 60.0], true));
     let many = History { later_solves: 10.0, ..cheap.clone() };
     let failed = |status, at_rounding_level| Stage::Failed {
         status,
@@ -44,18 +69,20 @@ fn each_state_has_its_action() {
         may_be_singular: status == Status::Singular,
     };
     let under_amg = History { present: Some(Amg), ..fresh.clone() };
-    let under_arcsine = History { arcsine: Arcsine::Running, ..fresh.clone() };
     type Row<'a> = (bool, &'a History, Stage, fn(Action) -> bool);
     let table: &[Row] = &[
         (true, &fresh, Stage::Unverified, |it| it == Verify),
-        (true, &fresh, Stage::Ready { distance: 18.0 }, |it| it == Iterate(2)),
+        (true, &History::starting_with(Jacobi), Stage::Ready { distance: 18.0 }, |it| {
+            it == Measure
+        }),
+        (true, &cheap, Stage::Ready { distance: 18.0 }, |it| it == Iterate(2)),
         (true, &History::starting_with(Cholesky), Stage::Ready { distance: 18.0 }, |it| {
             it == Iterate(usize::MAX)
         }),
-        (true, &fresh, paused(5.0), |it| it == Iterate(28)),
-        (true, &fresh, paused(20.0), |it| it == Convert),
-        (false, &fresh, paused(20.0), |it| it == Iterate(28)),
-        (false, &fresh, paused(100.0), |it| matches!(it, Forecast(_))),
+        (true, &cheap, paused(5.0), |it| it == Iterate(28)),
+        (true, &cheap, paused(20.0), |it| it == Convert),
+        (false, &cheap, paused(20.0), |it| it == Iterate(28)),
+        (false, &fresh, paused(100.0), |it| matches!(it, Count(_))),
         (false, &cheap, paused(40.0), |it| it == Iterate(28)),
         (false, &priced([50.0, 60.0], false), paused(100.0), |it| matches!(it, Analyse(Amg, _))),
         (false, &cheap, paused(100.0), |it| {
@@ -69,9 +96,6 @@ fn each_state_has_its_action() {
         (false, &cheap, failed(Status::Stagnated, true), |it| it == Report),
         (false, &cheap, failed(Status::MaxTime, false), |it| it == Report),
         (false, &under_amg, failed(Status::NotFinite, false), |it| matches!(it, Build(Jacobi, _))),
-        (false, &under_arcsine, failed(Status::Stagnated, true), |it| {
-            it == Switch(Arcsine::RuledOut)
-        }),
         (false, &cheap, failed(Status::Singular, false), |it| it == Deflate),
         (false, &cheap, Stage::Solved, |it| it == Report),
     ];

@@ -2,10 +2,9 @@
 //! If the first has recovered the rotations of an elastic body, it is kept.
 
 use super::amg::{Amg, PARAMETERS};
-use super::recipe::{Baseline, Built, Entry, Forecast, Recipe};
+use super::recipe::{Built, Entry, Recipe};
 use crate::error::Error;
 use crate::kernel::memory_check::MemoryEstimate;
-use crate::system::near_null_space::NearNullSpace;
 use crate::system::scaled_matrix::ScaledMatrix;
 
 pub(super) const ENTRY: Entry =
@@ -23,19 +22,6 @@ fn missing(matrix: ScaledMatrix) -> usize {
 }
 
 impl Recipe for Adaptive {
-    /// It is offered for a structure on which `amg` has already proved slow.
-    fn forecast(&mut self, matrix: ScaledMatrix, baseline: Baseline) -> Option<Forecast> {
-        /// These multiply the costs of `amg`, and are rounded from timings of solids.
-        const WORK: f64 = 4.5;
-        const APPLICATION: f64 = 1.6;
-        let lacks_rotations = matches!(matrix.structure.block, 2 | 3)
-            && matches!(matrix.near_null_space, NearNullSpace::Constants);
-        let applies = lacks_rotations && baseline.jacobi_steps.is_none();
-        let of_amg @ Forecast { work, application, .. } =
-            self.0.forecast(matrix, baseline).filter(|_| applies)?;
-        Some(Forecast { work: WORK * work, application: APPLICATION * application, ..of_amg })
-    }
-
     fn memory(&self, matrix: ScaledMatrix) -> MemoryEstimate {
         self.0.memory(matrix)
     }

@@ -6,17 +6,16 @@
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::preconditioner::Preconditioner;
-use super::recipe::{Baseline, Built, Entry, Forecast, Recipe, scaled_copy};
+use super::recipe::{Built, Entry, Recipe, scaled_copy};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
 use crate::kernel::memory_check::{MemoryEstimate, OutOfMemory};
 use crate::kernel::multivector::{self, WIDTH};
 use crate::kernel::pack::Pack;
-use crate::kernel::parallel;
 use crate::kernel::vector::combine;
 use crate::parameter::{Kind, parameter};
+use crate::sparse::Triangle;
 use crate::sparse::schedule::{Access, Direction, Schedule, Turn};
-use crate::sparse::{Rows, Triangle};
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
 
@@ -41,32 +40,12 @@ const ATTEMPTS: usize = 30;
 /// than the one being factored, it is searched by bisection and not scanned. Otherwise a dense row
 /// would be scanned once for each of its entries.
 const SEARCH_FROM: usize = 16;
-/// The work of the set-up for each entry of A, and of applying the factor, which reads it all once.
-/// Both are rounded from timings of meshes and structures.
-const SET_UP: f64 = 110.0;
-const APPLICATION: f64 = 1.15;
-/// IC takes about this many times fewer steps than Jacobi.
-const GAIN: f64 = 3.5;
-/// IC must look this many times cheaper than the alternatives. Its gain is uncertain and, unlike
-/// theirs, does not grow with the length of the solve.
-const RISK: f64 = 2.5;
 
 struct Ic {
     least_shift: Option<f64>,
 }
 
 impl Recipe for Ic {
-    /// IC is offered only where AMG lacks a known near-null space.
-    fn forecast(&mut self, matrix: ScaledMatrix, baseline: Baseline) -> Option<Forecast> {
-        let applies = !matrix.has_known_slow_modes();
-        let steps = baseline.jacobi_steps.filter(|_| applies)? / GAIN;
-        let entries = matrix.structure.entries as f64;
-        let application = APPLICATION * entries;
-        let set_up = SET_UP * entries + elimination_work(matrix.entries);
-        let work = set_up + steps * (baseline.iteration + application);
-        Some(Forecast { work, steps, application, risk: RISK })
-    }
-
     fn memory(&self, matrix: ScaledMatrix) -> MemoryEstimate {
         let &Structure { rows, entries, .. } = matrix.structure;
         // The lower triangle, and each row's stage and colour.
@@ -90,13 +69,6 @@ impl Recipe for Ic {
         let application = factor.lower.work() + factor.upper.work();
         Ok(Built { note, ..Built::new(factor, application) })
     }
-}
-
-/// Estimates the entries that the elimination reads. Each entry of the lower triangle scans half of
-/// another row of A, which dominates the set-up if some nodes have a high degree.
-fn elimination_work(a: &CsrArrays) -> f64 {
-    let longest = a.longest_sparse();
-    parallel::sum(a.height(), |i| a.length(i) * a.length(i).min(longest) / 4) as f64
 }
 
 /// The number of chunks to factor in parallel. Each boundary between chunks changes the order of
@@ -246,28 +218,5 @@ impl Elimination<'_> {
             own.inverse_pivots[i - rows.start] = (pivot > SMALLEST_PIVOT).then(|| pivot.recip())?;
         }
         Some(own)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::operator::LinearOperator;
-    use crate::sparse::tests::symmetric;
-
-    #[test]
-    fn the_forecast_counts_the_walks_along_hubs() {
-        let (n, random) = (20_000_usize, &mut fastrand::Rng::with_seed(0));
-        // Zipf's law, with the hubs spread over the numbering.
-        let mut node = || (n as f64).powf(random.f64()) as usize * 7919 % n;
-        let edges = (0..20 * n).map(|_| (node(), node())).map(|(i, j)| (i.max(j), i.min(j), 1.0));
-        let a = symmetric(n, edges);
-        let a = &a.entries().unwrap().unwrap().rows;
-        let lower = |i: usize| a.columns(i).iter().map(|&j| j as usize).filter(move |&j| j < i);
-        let lengths: Vec<_> = (0..n).map(|i| lower(i).count()).collect();
-        let walk = |i: usize, j: usize| lengths[j].min(SEARCH_FROM * lengths[i]);
-        let walked: usize = (0..n).map(|i| lower(i).map(|j| walk(i, j)).sum::<usize>()).sum();
-        let ratio = elimination_work(a) / walked as f64;
-        assert!(walked > 20 * a.nnz() && (0.5..2.0).contains(&ratio), "{walked} {ratio}");
     }
 }

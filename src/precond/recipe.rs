@@ -1,4 +1,4 @@
-//! A preconditioner as a recipe: it says whether it applies and what it should cost, then builds.
+//! A preconditioner as a recipe: it says whether it applies and counts its size, then builds.
 //!
 //! Work is counted in entries of a product in the general storage format.
 
@@ -9,6 +9,7 @@ use crate::kernel::memory_check::MemoryEstimate;
 use crate::kernel::vector::scale;
 use crate::operator::communicator::Communicator;
 use crate::parameter::{Parameter, Settings};
+use crate::quantity::Quantities;
 use crate::system::scaled_matrix::ScaledMatrix;
 
 /// What a preconditioner's module gives the catalogue.
@@ -20,16 +21,23 @@ pub(super) struct Entry {
 
 /// A recipe lasts as long as the matrix's pattern does, and may keep what depends on that alone.
 pub(crate) trait Recipe: Send {
-    /// What the preconditioner should cost, or `None` if the automatic choice is not to take it.
-    fn forecast(&mut self, _matrix: ScaledMatrix, _baseline: Baseline) -> Option<Forecast> {
-        None
+    /// What it has counted so far, from which the planner's laws predict its cost. `None` if it does
+    /// not apply to the matrix.
+    fn counts(&mut self, _matrix: ScaledMatrix) -> Option<Quantities> {
+        Some(Quantities::default())
     }
 
-    /// Does the part of the set-up after which the forecast is a count and no longer a guess, such
-    /// as an ordering. Returns `false` if it gave up, and the next forecast then exceeds the `budget`.
+    /// Does the part of the set-up that turns guesses into counts, such as an ordering. Returns
+    /// `false` if it gave up, because the set-up would take more nanoseconds than the `budget`.
     fn analyse(&mut self, _matrix: ScaledMatrix, _budget: f64) -> Result<bool, Error> {
         Ok(true)
     }
+
+    /// Frees the part of an analysis that depends on the values.
+    fn discard_values(&mut self) {}
+
+    /// Whether the next build may be in single precision, which is set up sooner but takes more steps.
+    fn allow_single_precision(&mut self, _is_allowed: bool) {}
 
     /// The memory that building takes, as far as the structure tells. `build` is called only if
     /// that can be had, and itself checks for whatever depends on the fill, which for a complete
@@ -46,8 +54,9 @@ pub(crate) trait Recipe: Send {
     /// The matrix has at least one row, on some rank if it spans them.
     fn build(&mut self, matrix: ScaledMatrix) -> Result<Built<'static>, Error>;
 
-    /// [`forecast`](Self::forecast) for an operator without entries, in one process.
-    fn forecast_from_products(&mut self, _a: &Products, _baseline: Baseline) -> Option<Forecast> {
+    /// For an operator without entries, in one process: the time of the set-up and of all solves,
+    /// as a share of the `baseline`. `None` if it does not apply.
+    fn share_from_products(&mut self, _a: &Products, _baseline: Baseline) -> Option<f64> {
         None
     }
 
@@ -70,13 +79,9 @@ pub(super) fn scaled_copy(matrix: ScaledMatrix) -> MemoryEstimate {
 /// What the solve would take if it went on with the present preconditioner.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Baseline {
-    /// The work of going on, in this solve and the later ones. A new preconditioner must cost less.
-    pub work: f64,
-    /// The work of one iteration, apart from its preconditioner.
-    pub iteration: f64,
-    /// The steps that Jacobi would need for one solve, unless something stronger has been tried.
-    pub jacobi_steps: Option<f64>,
-    /// The steps taken so far, and the steps that `work` stands for. Both include earlier solves.
+    /// The time of going on, in this solve and the later ones. A new preconditioner must cost less.
+    pub time: f64,
+    /// The steps taken so far, and the steps that `time` stands for. Both include earlier solves.
     pub steps_taken: f64,
     pub steps: f64,
     /// The natural logarithm of the reduction in the residual that is still to be made.
@@ -84,19 +89,6 @@ pub(crate) struct Baseline {
     /// For an operator without entries: a quarter of the greatest eigenvalue that holds CG up,
     /// which leaves out a few outliers. Zero if it is unknown.
     pub level: f64,
-}
-
-/// What a recipe expects to cost.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Forecast {
-    /// The work of setting it up and of finishing the present solve.
-    pub work: f64,
-    /// The steps of one solve.
-    pub steps: f64,
-    /// The work of applying M⁻¹ once.
-    pub application: f64,
-    /// The factor by which it must look cheaper than a rival that is sure to work.
-    pub risk: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -126,7 +118,7 @@ pub(crate) struct Built<'a> {
     pub refuted: bool,
     /// It does more than Jacobi could in the same time.
     pub worthwhile: bool,
-    /// Its recipe can make a stronger one later, by adding to it.
+    /// Its recipe can make a stronger one later.
     pub can_grow: bool,
 }
 

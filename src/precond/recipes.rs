@@ -3,12 +3,14 @@
 //! Every result here is agreed across the ranks, so that all of them go on to choose alike.
 
 use super::products::Products;
-use super::recipe::{Baseline, Built, Forecast, Recipe};
+use super::recipe::{Baseline, Built, Recipe};
 use super::{Precond, PrecondSpec};
 use crate::error::Error;
 use crate::kernel::memory_check::MemoryEstimate;
 use crate::operator::communicator::{Alone, Communicator};
 use crate::operator::kept_entries::Given;
+use crate::quantity::Quantities;
+use crate::quantity::Quantity::{AnalysisTime, SetUpTime, StepTime, WholeSteps};
 use crate::report::Timings;
 use crate::system::near_null_space::NearNullSpace;
 use crate::system::scaled::ScaledSystem;
@@ -38,14 +40,14 @@ pub(crate) fn with_source<R>(
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Candidates {
     pub each: [Candidate; Precond::ALL.len()],
-    /// The forecasts were made for the present state of the solve.
-    pub has_forecasts: bool,
+    /// The counts were taken in the present state of the solve.
+    pub is_counted: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Candidate {
-    /// That of the slowest rank. `None` unless the recipe applies on every rank.
-    pub forecast: Option<Forecast>,
+    /// The greatest on any rank. `None` unless the recipe applies on every rank.
+    pub counts: Option<Quantities>,
     /// All ranks build it together, so it needs no extra steps for the entries between them.
     pub spans_ranks: bool,
     pub analysed: bool,
@@ -63,11 +65,11 @@ impl Candidates {
     }
 
     /// Records an error in a candidate's set-up. An interrupt is no fault of the candidate, so it
-    /// only withdraws the present forecasts, and is handed back.
+    /// only withdraws the present counts, and is handed back.
     fn fail(&mut self, precond: Precond, error: Error) -> Result<(), Error> {
         if matches!(error, Error::Interrupted) {
-            self.each.iter_mut().for_each(|candidate| candidate.forecast = None);
-            self.has_forecasts = true;
+            self.each.iter_mut().for_each(|candidate| candidate.counts = None);
+            self.is_counted = true;
             return Err(error);
         }
         let candidate = &mut self.each[precond as usize];
@@ -89,8 +91,8 @@ impl Recipes {
         Self(Precond::ALL.iter().map(recipe).collect())
     }
 
-    /// Records a forecast for each untried candidate.
-    pub(crate) fn forecast(
+    /// Records the counts of each untried candidate.
+    pub(crate) fn count(
         &mut self,
         known: &mut Candidates,
         source: Source,
@@ -100,18 +102,19 @@ impl Recipes {
         for (recipe, candidate) in
             self.0.iter_mut().zip(&mut known.each).filter(|(_, it)| !it.tried)
         {
-            let own = match source {
-                Source::Entries(matrix) => recipe.forecast(matrix, baseline),
-                Source::Products(a) => recipe.forecast_from_products(a, baseline),
+            let as_times = |share: f64| {
+                let all = (SetUpTime, share * baseline.time);
+                Quantities::of([(AnalysisTime, 0.0), all, (WholeSteps, 0.0), (StepTime, 0.0)])
             };
-            let numbers = |own: Forecast| [own.work, own.steps, own.application, own.risk];
-            let [work, steps, application, risk] =
-                ranks.maxima(own.map_or([f64::INFINITY; 4], numbers));
-            candidate.forecast =
-                work.is_finite().then_some(Forecast { work, steps, application, risk });
+            let own = match source {
+                Source::Entries(matrix) => recipe.counts(matrix),
+                Source::Products(a) => recipe.share_from_products(a, baseline).map(as_times),
+            };
+            candidate.counts =
+                ranks.all(own.is_some()).then(|| own.unwrap_or_default().agreed(ranks));
             candidate.spans_ranks = recipe.spans_ranks();
         }
-        known.has_forecasts = true;
+        known.is_counted = true;
     }
 
     /// Has a candidate [analysed](Recipe::analyse) within a budget. The only error is an interrupt.
@@ -123,16 +126,25 @@ impl Recipes {
         ranks: &dyn Communicator,
     ) -> Result<(), Error> {
         let recipe = &mut self.0[precond as usize];
-        let is_counted = match source {
+        let is_complete = match source {
             Source::Entries(matrix) => recipe.analyse(matrix, budget),
             Source::Products(a) => Ok(recipe.analyse_products(a)),
         };
-        known.has_forecasts = false;
-        match ranks.agree(is_counted) {
-            Ok(is_counted) => known.each[precond as usize].analysed = ranks.all(is_counted),
+        known.is_counted = false;
+        match ranks.agree(is_complete) {
+            Ok(is_complete) => known.each[precond as usize].analysed = ranks.all(is_complete),
             Err(error) => known.fail(precond, error)?,
         }
         Ok(())
+    }
+
+    /// Frees what the analyses hold of the present values, but for that of the one to `keep`.
+    pub(crate) fn discard_values(&mut self, known: &mut Candidates, keep: Precond) {
+        let all = Precond::ALL.iter().zip(self.0.iter_mut().zip(&mut known.each));
+        for (_, (recipe, candidate)) in all.filter(|&(&precond, _)| precond != keep) {
+            recipe.discard_values();
+            (candidate.analysed, known.is_counted) = (false, false);
+        }
     }
 
     /// Builds a candidate. `None` if that fails, or if the result is of no use. The only error is
@@ -141,9 +153,11 @@ impl Recipes {
         &mut self,
         known: &mut Candidates,
         source: Source,
-        precond: Precond,
+        (precond, allows_single): (Precond, bool),
         ranks: &dyn Communicator,
     ) -> Result<Option<Built<'static>>, Error> {
+        self.discard_values(known, precond);
+        self.0[precond as usize].allow_single_precision(allows_single);
         match self.build_on_all_ranks(precond, source, ranks) {
             Ok(built) => {
                 known.each[precond as usize].tried = !built.can_grow;
@@ -156,11 +170,12 @@ impl Recipes {
     /// Analyses and builds a preconditioner whatever it costs, and records the time of each part.
     pub(crate) fn build_named(
         &mut self,
-        precond: Precond,
+        (precond, allows_single): (Precond, bool),
         source: Source,
         ranks: &dyn Communicator,
         timings: &mut Timings,
     ) -> Result<Built<'static>, Error> {
+        self.0[precond as usize].allow_single_precision(allows_single);
         if let Source::Entries(matrix) = source {
             let analyse = || self.0[precond as usize].analyse(matrix, f64::INFINITY);
             ranks.agree(Timings::add(&mut timings.ordering, analyse))?;

@@ -4,12 +4,13 @@ use std::time::Instant;
 
 use super::options::Options;
 use crate::error::Error;
+use crate::method::precision::Precision;
 use crate::operator::LinearOperator;
 use crate::operator::communicator::Communicator;
 use crate::operator::kept_entries::Given;
 use crate::planner::{self, Action, Facts, History, Reason};
 use crate::precond::Precond;
-use crate::precond::recipe::{Baseline, Built};
+use crate::precond::recipe::Built;
 use crate::precond::recipes::{Recipes, Source, with_source};
 use crate::report::Timings;
 use crate::system::scaled::ScaledSystem;
@@ -27,7 +28,8 @@ pub(super) fn of_operator(
         return Ok(Built::identity());
     }
     let (precond, ranks) = (history.present.unwrap_or_default(), given.a.internals().ranks);
-    let build = |source: Source| recipes.build_named(precond, source, ranks, timings);
+    let choice = (precond, options.precision == Some(Precision::Mixed));
+    let build = |source: Source| recipes.build_named(choice, source, ranks, timings);
     let built = with_source(system, given, &options.near_null_space, build).0?;
     history.application = built.work();
     Ok(built)
@@ -47,27 +49,27 @@ pub(super) fn of_approximation(
     }
     let approximation = ranks.agree(Approximation::new(matrix, dim, &options.near_null_space))?;
     let matrix = approximation.matrix(&options.near_null_space);
-    let [iteration] = ranks.maxima([matrix.structure.entries as f64]);
-    let baseline = Baseline { work: f64::INFINITY, iteration, ..Baseline::default() };
+    let facts = Facts::of_approximation(matrix.structure, ranks);
     let (source, reason, mut chosen) = (Source::Entries(matrix), Reason::ApproximateMatrix, None);
     while precond == Precond::Auto {
         history.reason = Some(reason);
-        let action =
-            planner::cheapest(&Facts { ranks: 1, ..Facts::default() }, history, baseline, reason);
+        let action = planner::best_untried(&facts, history, reason);
         let known = &mut history.candidates;
         match action {
-            Some(Action::Forecast(_)) => recipes.forecast(known, source, baseline, ranks),
+            Some(Action::Measure) => history.shape = Some(planner::shape(matrix, ranks)),
+            Some(Action::Count(baseline)) => recipes.count(known, source, baseline, ranks),
             Some(Action::Analyse(best, budget)) => {
                 recipes.analyse(known, source, (best, budget), ranks)?
             }
             Some(Action::Build(best, _)) => {
-                chosen = recipes.build(known, source, best, ranks)?;
+                chosen = recipes.build(known, source, (best, false), ranks)?;
                 precond = chosen.as_ref().map_or(precond, |_| best);
             }
             _ => precond = Precond::Jacobi,
         }
     }
-    let built = chosen.map_or_else(|| recipes.build_named(precond, source, ranks, timings), Ok)?;
+    let built =
+        chosen.map_or_else(|| recipes.build_named((precond, false), source, ranks, timings), Ok)?;
     (history.present, history.application) = (Some(precond), Some(built.application));
     timings.preconditioner = start.elapsed() - timings.ordering;
     ranks.agree(built.of_approximation(approximation, dim))

@@ -135,14 +135,7 @@ impl Search {
             (residual / goal(steps as f64 * step)).ln(),
             (start / residual).ln().max(0.0) / steps as f64,
         );
-        Some(Trend {
-            steps,
-            distance,
-            rate,
-            sustained_rate: f64::INFINITY,
-            is_search: true,
-            ..Trend::default()
-        })
+        Some(Trend { is_search: true, ..Trend::after(steps, distance, rate) })
     }
 
     /// If single precision cannot be trusted with what it meets, prepares a new run in double.

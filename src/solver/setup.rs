@@ -13,7 +13,7 @@ use crate::method::runner::Runner;
 use crate::method::spec::{Algorithm, MethodSpec, Units};
 use crate::operator::LinearOperator;
 use crate::operator::kept_entries::{Given, KeptEntries};
-use crate::planner::{Facts, History, Request, multivectors_pay};
+use crate::planner::{Facts, History, Request, multivectors_pay, shape, trial};
 use crate::precond::Precond;
 use crate::precond::recipe::Built;
 use crate::precond::recipes::Recipes;
@@ -47,8 +47,10 @@ impl<'a> Setup<'a> {
             precond: options.precond.precond(),
             supplied: supplied.is_some(),
             distributed: ranks.is_distributed(),
-            mixed_precision: options.precision == Some(Precision::Mixed),
+            mixed_precision: options.precision == Some(Precision::Mixed)
+                && options.precond.precond() != Precond::Cholesky,
             estimates_error: !options.skips_error_estimate,
+            trial: trial::requested(options.max_time),
         };
         let entries = Timings::add(&mut timings.conversion, || ranks.agree(a.entries()))?;
         let given = Given { a, entries: entries.as_ref() };
@@ -80,6 +82,7 @@ impl<'a> Setup<'a> {
         let (given, options) = (Given { a, entries: entries.as_ref() }, &self.options);
         let (system, facts) =
             survey(given, options, self.facts.request, Some(&self.system), &mut timings)?;
+        self.recipes.discard_values(&mut self.history.candidates, Precond::Auto);
         let same_pattern =
             ranks.all(entries.is_some() && system.pattern() == self.system.pattern());
         // The preconditioner of the old values still takes memory. So one that the automatic choice
@@ -118,13 +121,19 @@ impl<'a> Setup<'a> {
     pub(super) fn convert(&mut self, given: Given, is_paused: bool) {
         let Self { system, history, .. } = self;
         let _ = system.convert(given, None);
-        let facts =
-            Facts::new(self.facts.request, system, given.entries, given.a.internals().ranks);
-        (self.facts, history.candidates.has_forecasts) =
+        let facts = Facts::new(self.facts.request, system, given.a.internals().ranks);
+        (self.facts, history.candidates.is_counted) =
             (Facts { may_convert: false, ..facts }, false);
         if is_paused && system.equilibration.order.is_some() {
             self.runner.work.map_cg_vectors(|v, out| system.equilibration.permute(v, out));
         }
+    }
+
+    /// Records the shape of the matrix for the planner.
+    pub(super) fn measure(&mut self, Given { a, entries }: Given) {
+        let matrix = entries.and_then(|it| self.system.matrix(it, &self.options.near_null_space));
+        let measured = matrix.map(|matrix| shape(matrix, a.internals().ranks));
+        self.history.shape = Some(measured.unwrap_or_default());
     }
 
     pub(super) fn check_dim(a: &dyn LinearOperator, expected: usize) -> Result<(), Error> {
@@ -201,7 +210,6 @@ fn survey(
         Timings::add(&mut timings.conversion, || system.convert(given, before))?;
     }
     let ranks = given.a.internals().ranks;
-    let facts =
-        Timings::add(&mut timings.survey, || Facts::new(request, &system, given.entries, ranks));
+    let facts = Timings::add(&mut timings.survey, || Facts::new(request, &system, ranks));
     Ok((system, facts))
 }

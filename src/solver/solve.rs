@@ -18,10 +18,11 @@ use super::summary::{report_of, report_of_zero};
 use crate::accuracy::verdict::Verdict;
 use crate::error::Error;
 use crate::kernel::interrupt;
+use crate::method::precision::Precision;
 use crate::method::run::Run;
 use crate::operator::kept_entries::Given;
 use crate::operator::stop_vote::StopVote;
-use crate::planner::{Action, Reason, Stage, Trend, plan};
+use crate::planner::{Action, Reason, Stage, Trend, plan, trial};
 use crate::precond::Precond;
 use crate::precond::recipes::{Candidates, Recipes, Source, with_source};
 use crate::report::{Report, Status, Timings};
@@ -95,15 +96,15 @@ impl<'a> Solve<'_, 'a, '_> {
             let (start, is_correcting) = (Instant::now(), !self.is_searching());
             match action {
                 Action::Convert => self.setup.convert(self.given, self.paused.is_some()),
-                Action::Forecast(baseline) => self.prepare(|recipes, known, source| {
-                    recipes.forecast(known, source, baseline, ranks);
+                Action::Measure => self.setup.measure(self.given),
+                Action::Count(baseline) => self.prepare(|recipes, known, source| {
+                    recipes.count(known, source, baseline, ranks);
                     Ok(())
                 }),
                 Action::Analyse(precond, budget) => self.prepare(|recipes, known, source| {
                     recipes.analyse(known, source, (precond, budget), ranks)
                 }),
                 Action::Build(precond, reason) => self.build(precond, reason),
-                Action::Switch(arcsine) => self.change(|setup| setup.history.arcsine = arcsine),
                 Action::Iterate(budget) => self.iterate(budget),
                 Action::Deflate => {
                     let index = self.first_decided().unwrap_or(0);
@@ -114,12 +115,16 @@ impl<'a> Solve<'_, 'a, '_> {
             }
             let phase = match action {
                 Action::Convert => &mut self.timings.conversion,
-                Action::Forecast(_) | Action::Analyse(..) => &mut self.timings.ordering,
+                Action::Measure | Action::Count(_) | Action::Analyse(..) => {
+                    &mut self.timings.ordering
+                }
                 Action::Build(..) => &mut self.timings.preconditioner,
                 Action::Iterate(_) if is_correcting => &mut self.timings.iterations,
                 _ => &mut self.timings.verification,
             };
             *phase += start.elapsed();
+            let trend = self.paused.as_ref().map(|(_, trend)| trend);
+            trial::log(action, start.elapsed(), &self.setup.facts, &self.setup.history, trend);
         }
     }
 
@@ -148,7 +153,7 @@ impl<'a> Solve<'_, 'a, '_> {
     fn iterate(&mut self, budget: usize) {
         let is_searching = self.is_searching();
         let Self { setup, columns, observer, .. } = self;
-        setup.history.candidates.has_forecasts = false;
+        setup.history.candidates.is_counted = false;
         let mut activity = match self.paused.take() {
             Some((activity, _)) => activity,
             None if is_searching => Activity::Searching(Search::new(setup, columns)),
@@ -191,18 +196,20 @@ impl<'a> Solve<'_, 'a, '_> {
     fn report(&mut self) {
         let column = self.columns.remove(self.first_decided().unwrap_or(0));
         self.results.push((column.index, Ok(report_of(column, self.setup, self.timings))));
-        self.setup.history.candidates.has_forecasts = false;
+        self.setup.history.candidates.is_counted = false;
     }
 
     /// Goes on from the present x with another preconditioner, if that turns out to be of use.
     /// Otherwise the paused run can resume.
     fn build(&mut self, precond: Precond, reason: Reason) {
         let ranks = self.observer.vote.ranks();
+        let is_open = self.setup.options.precision != Some(Precision::Double);
+        let choice = (precond, is_open && self.setup.history.expects_one_solve());
         let built =
-            self.prepare(|recipes, known, source| recipes.build(known, source, precond, ranks));
+            self.prepare(|recipes, known, source| recipes.build(known, source, choice, ranks));
         let Some(built) = built else { return };
         self.change(|setup| {
-            setup.history.adopt(precond, &built, reason);
+            setup.history.adopt(precond, built.work(), reason);
             (setup.runner.preconditioner, setup.least) = (built, Default::default());
             setup.runner.companion = None;
         });

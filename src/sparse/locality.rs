@@ -17,13 +17,6 @@ pub(crate) fn improved_if_poor(a: &CsrArrays, block: usize) -> Option<Permutatio
     is_poor(a).then(|| improved(a, block)).flatten()
 }
 
-/// The greatest distance of an entry from the diagonal, in a matrix with sorted rows.
-pub(crate) fn bandwidth(a: &CsrArrays) -> usize {
-    let of_row = |i: usize| a.columns(i).last().map_or(0, |&j| i.abs_diff(j as usize));
-    let of_shares = parallel::map(a.shares(), |rows| rows.map(of_row).max());
-    of_shares.into_iter().flatten().max().unwrap_or(0)
-}
-
 /// Whether a better numbering would be worth having.
 pub(crate) fn is_poor(a: &CsrArrays) -> bool {
     a.height() >= SMALL && is_scattered(a)
@@ -103,39 +96,4 @@ fn breadth_first(a: &CsrArrays, block: usize) -> Option<Vec<u32>> {
     queue.extend(dense);
     let unknown = |i: usize| queue[i / block] * size + (i % block) as u32;
     Some(if block == 1 { queue } else { parallel::tabulate(a.height(), a.height(), unknown) })
-}
-
-/// Whether the graph spreads out no faster than a plane does, so that short cuts divide it.
-///
-/// A ball of twice the radius holds 4 times the nodes in a plane, and 8 times in a solid.
-pub(crate) fn is_flat(a: &CsrArrays, block: usize) -> bool {
-    /// Enough nodes for a solid's ball to have a radius of four elements.
-    const BALL: usize = 1000;
-    /// Halfway between the two, on a logarithmic scale.
-    const PLANE: f64 = 5.6;
-    const SAMPLES: usize = 5;
-    /// Its multiples keep out of step with any grid.
-    const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
-    let (nodes, longest) = (a.height() / block, a.longest_sparse());
-    let grows_slowly = |&centre: &usize| {
-        let (mut seen, mut ball, mut sizes) = (vec![false; nodes], vec![centre], vec![0, 1]);
-        seen[centre] = true;
-        while let [.., inner, outer] = sizes[..]
-            && inner < outer
-            && outer < BALL
-        {
-            for place in inner..outer {
-                let neighbours = a.columns(ball[place] * block).iter().map(|&j| j as usize / block);
-                let sparse = neighbours.filter(|node| a.length(node * block) <= longest);
-                ball.extend(sparse.filter(|&node| !std::mem::replace(&mut seen[node], true)));
-            }
-            sizes.push(ball.len());
-        }
-        // `sizes[r + 1]` is that of the radius r + ½.
-        let (last, half) = (sizes.len() - 1, (sizes.len() / 2).max(1));
-        let doublings = ((last as f64 - 0.5) / (half as f64 - 0.5)).log2();
-        sizes[last] as f64 <= PLANE.powf(doublings) * sizes[half] as f64
-    };
-    let centres = (1..=SAMPLES).map(|k| (k as f64 * GOLDEN_RATIO).fract() * nodes as f64);
-    2 * centres.map(|centre| centre as usize).filter(grows_slowly).count() > SAMPLES
 }

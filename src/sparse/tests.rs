@@ -202,16 +202,6 @@ fn sweeps_by_nodes_give_their_residual_and_are_adjoint() {
     check_sweeps::<6, 8>(random);
 }
 
-#[test]
-fn planes_are_told_from_solids_and_networks() {
-    let is_flat = |a: Matrix| locality::is_flat(&a.entries().unwrap().unwrap().rows, 1);
-    let grid = |steps: &'static [usize]| {
-        symmetric(64_000, (1600..64_000).flat_map(|i| steps.iter().map(move |k| (i, i - k, 0.1))))
-    };
-    assert!(is_flat(grid(&[1])) && is_flat(grid(&[1, 250])) && is_flat(grid(&[1, 249, 250, 251])));
-    assert!(!is_flat(grid(&[1, 40, 1600])) && !is_flat(scattered(20_000, &mut Rng::with_seed(1))));
-}
-
 /// Counts the entries that are read.
 struct Metered<'a>(CsrArrays<'a>, AtomicUsize);
 

@@ -66,7 +66,7 @@ mod tests {
         assert_eq!(of(f64::sin), f64::EPSILON);
         assert_eq!(of(|k| k / 4.0), f64::EPSILON);
         assert_eq!(of(|_| 3.999_999), f64::EPSILON);
-        assert_eq!(of(|k| (k.sin() as f32).into()), f32::EPSILON.into());
+        assert_eq!(of(|k| (k.sin() as f32).into()), f64::from(f32::EPSILON));
         assert_eq!(of(|k| format!("{:.6e}", k.sin()).parse().unwrap()), 10_f64.powi(-7));
     }
 }

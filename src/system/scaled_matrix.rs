@@ -48,15 +48,6 @@ impl<'a> ScaledMatrix<'a> {
         self.reordered.map_or_else(scaled, CsrArrays::view)
     }
 
-    /// Whether multigrid can tell which errors are smooth, or at least some of them.
-    pub(crate) fn has_known_slow_modes(&self) -> bool {
-        let Structure { block, signs, .. } = self.structure;
-        *block > 1
-            || signs.diffusive
-            || signs.balanced
-            || !matches!(self.near_null_space, NearNullSpace::Constants)
-    }
-
     /// For each floating part, the scaled row of its stiffest unknown, in ascending order.
     pub(crate) fn anchors(&self) -> Vec<usize> {
         let scale = |i: &usize| self.equilibration.scale(*i);

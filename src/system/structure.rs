@@ -2,7 +2,7 @@
 
 use super::fixed::{Eliminated, pinned_rows};
 use super::parts::Parts;
-use super::survey::{DATA_PRECISION, Survey};
+use super::survey::Survey;
 use super::{repair, rounding};
 use crate::error::Error;
 use crate::kernel::csr_arrays::CsrArrays;
@@ -123,10 +123,6 @@ pub(crate) struct Signs {
     pub diffusive: bool,
     /// Most rows nearly sum to zero, so a constant has little energy.
     pub balanced: bool,
-    /// It is diffusive and its rows sum to zero outright, so nothing damps a smooth error.
-    pub laplacian: bool,
-    /// The share of rows that do not sum to zero.
-    pub grounded: f64,
 }
 
 impl Signs {
@@ -136,7 +132,7 @@ impl Signs {
         /// The share of a row's couplings that may be positive. Higher-order elements and slivers
         /// have up to a fifth, and a fourth-order equation over a quarter.
         const FEW: [f64; 2] = [0.1, 0.23];
-        let (mut positive, mut nearly, mut outright, mut rows) = (0.0, 0, 0, 0);
+        let (mut positive, mut nearly, mut rows) = (0.0, 0, 0);
         for i in (0..a.height()).step_by((a.height() / SAMPLES) | 1) {
             let diagonal =
                 a.row(i).find(|entry| entry.0 as usize == i).map_or(0.0, |entry| entry.1);
@@ -147,15 +143,13 @@ impl Signs {
             if size > 0.0 {
                 positive += (size + sum) / (2.0 * size);
                 nearly += usize::from((1.0 + sum).abs() < NEARLY_ZERO);
-                outright += usize::from((1.0 + sum).abs() < DATA_PRECISION);
                 rows += 1;
             }
         }
-        let [nearly, outright, rows] = [nearly, outright, rows].map(|n| outside.ranks().total(n));
+        let [nearly, rows] = [nearly, rows].map(|n| outside.ranks().total(n));
         let [positive] = outside.ranks().sums([positive]);
         let balanced = 2 * nearly > rows;
         let diffusive = positive < FEW[usize::from(balanced)] * rows as f64;
-        let grounded = (rows - outright) as f64 / rows.max(1) as f64;
-        Self { diffusive, balanced, laplacian: diffusive && grounded < 0.5, grounded }
+        Self { diffusive, balanced }
     }
 }

@@ -125,8 +125,7 @@ fn threads_that_share_a_dissection_and_the_solves_change_no_bit() {
     // The solid is so heavy that it is factored in single precision.
     for (a, iterations) in [(twigs, 1), (diffusion(&[130, 120]), 1), (solid, 2)] {
         let b = random_vector(a.rows(), 1);
-        let [one, three] = [1, 3]
-            .map(|threads| solved(with(Method::Cholesky, Precond::Auto).threads(threads), &a, &b));
+        let [one, three] = [1, 3].map(|threads| solved(in_single().threads(threads), &a, &b));
         assert!(one.0 == three.0);
         assert_eq!(one.1.iterations(), iterations);
     }
@@ -143,6 +142,26 @@ fn a_light_factor_finds_a_negative_pivot_and_replaces_a_vanishing_one() {
     let a = shuffled(&congruent(&tree, &scales));
     let b = times(&a, &random_vector(n, 1));
     assert!(residual(&a, &b, &solved(options(), &a, &b).0) < 1e-8);
+}
+
+fn in_single<'a>() -> SolverBuilder<'a> {
+    with(Method::Cholesky, Precond::Auto).precision(spgrad::Precision::Mixed)
+}
+
+#[test]
+fn auto_gives_up_a_factor_in_single_precision_when_the_solves_go_on() {
+    let (a, _) = truss(&[14, 14, 14], 1.0);
+    let a = &a * &a;
+    let a = shifted(&a, 1e-3 * diagonal_of(&a)[0]);
+    let (mut solver, b) = (Solver::builder().build(&a).unwrap(), random_vector(a.rows(), 1));
+    let reports =
+        Vec::from_iter((0..40).map(|_| solver.solve(&b, &mut vec![0.0; b.len()]).unwrap()));
+    let steps = Vec::from_iter(reports.iter().map(Report::iterations));
+    assert!(
+        reports[0].method() == "cholesky" && steps[1] > 1 && steps[39] == 1,
+        "{steps:?} {}",
+        reports[0]
+    );
 }
 
 /// A matrix whose factor is heavy and dense, with a unit vector whose eigenvalue is `least`. The
@@ -167,8 +186,7 @@ fn a_heavy_factor_is_in_single_precision_only_where_that_is_enough() {
     for (least, is_single) in [(1.0, true), (1e-3, true), (1e-10, false), (1e-11, false)] {
         let (a, _) = dense_with_least(least);
         let exact = random_vector(a.rows(), 1);
-        let (x, report) =
-            solved(with(Method::Cholesky, Precond::Auto).rtol(1e-10), &a, &times(&a, &exact));
+        let (x, report) = solved(in_single().rtol(1e-10), &a, &times(&a, &exact));
         assert_eq!(report.iterations() > 1, is_single, "{least}");
         // Rounding b alone changes the solution by up to about ε over the least eigenvalue.
         assert!(distance(&x, &exact) < 10.0 * report.error_estimate().unwrap() + 1e-15 / least);
@@ -185,10 +203,10 @@ fn a_heavy_singular_matrix_ends_on_the_factor_in_double_precision() {
     for (a, null) in
         [(congruent(&floating, &scales), scales.iter().map(|s| s.recip()).collect()), (dense, null)]
     {
-        let (_, report) = attempt(with(Method::Cholesky, Precond::Auto), &a, &null);
+        let (_, report) = attempt(in_single(), &a, &null);
         assert_eq!(report.status(), Status::Singular);
         let b = times(&a, &random_vector(a.rows(), 1));
-        assert!(residual(&a, &b, &solved(with(Method::Cholesky, Precond::Auto), &a, &b).0) < 1e-12);
+        assert!(residual(&a, &b, &solved(in_single(), &a, &b).0) < 1e-12);
     }
 }
 

@@ -137,3 +137,34 @@ fn update_makes_a_new_sketch() {
     solver.update(counted(&second, &count)).unwrap();
     assert_eq!(solver.solve(&b, &mut [0.0; 300]).unwrap().preconditioner(), "none");
 }
+
+#[test]
+fn auto_sketches_a_spectrum_whose_trace_lies_in_a_few_eigenvalues() {
+    // The eigenvalues are those of FᵀF + 10⁻³I for columns that decay as a power. A reflection on
+    // either side fills the operator's columns.
+    let (n, u, b) = (1000, random_vector(1000, 1), random_vector(1000, 2));
+    let reflect = |x: &[f64]| plus(x, -2.0 * dot(&u, x) / dot(&u, &u), &u);
+    for_all(pairs([3e3, 1e5], [2.0, 3.0, 4.0]), |(top, power): (f64, f64)| {
+        let a = || {
+            from_fn(n, |x: &[f64], y: &mut [f64]| {
+                let stretched =
+                    (1..).zip(reflect(x)).map(|(k, x)| (top / f64::from(k).powf(power) + 1e-3) * x);
+                y.copy_from_slice(&reflect(&Vec::from_iter(stretched)));
+            })
+        };
+        let auto = attempt(Solver::builder(), a(), &b).1;
+        let plain = attempt(with(Method::Cg, Precond::None), a(), &b).1;
+        eprintln!(
+            "{top} {power}: {} {:?} {:?} {} against {}",
+            auto.preconditioner(),
+            auto.moved_up_after(),
+            auto.notes(),
+            auto.matvecs(),
+            plain.matvecs()
+        );
+        assert!(
+            auto.preconditioner() == "nystrom" && 3 * auto.matvecs() < 2 * plain.matvecs(),
+            "{auto}, against {plain}"
+        );
+    });
+}

@@ -6,11 +6,12 @@
 use super::abort::{Abort, agreed, check_interrupt};
 use super::across_ranks::{finest, finest_scalars};
 use super::aggregate::Aggregates;
-use super::counts::Counts;
+use super::counts;
 use super::hierarchy::{Hierarchy, Options};
 use super::level::{Detached, Level};
 use super::rotations;
 use crate::operator::ranks::Halo;
+use crate::quantity::Quantities;
 use crate::sparse::nodal::Nodal;
 use crate::system::near_null_space::Modes;
 use crate::system::scaled_matrix::ScaledMatrix;
@@ -19,7 +20,7 @@ type Finish = Box<dyn FnOnce(&Options, ScaledMatrix) -> Result<Hierarchy, Abort>
 
 /// It depends on the values of the matrix, so it serves for one hierarchy only.
 pub(super) struct Analysis {
-    pub counts: Counts,
+    pub counts: Quantities,
     finish: Finish,
 }
 
@@ -108,8 +109,8 @@ impl Analysis {
 fn aggregated<const B: usize, const K: usize, const M: usize>(
     Options { coarsening, .. }: &Options,
     level: &Level<B, M>,
-) -> Result<(Aggregates, Counts), Abort> {
-    let (aggregates, ranks) = (coarsening.aggregate(level)?, level.nodes.layout.ranks());
-    let counts = Counts::of::<B, K>(&level.a, &aggregates, coarsening.smooths(level.traits), ranks);
+) -> Result<(Aggregates, Quantities), Abort> {
+    let aggregates = coarsening.aggregate(level)?;
+    let counts = counts::of::<B, K>(&level.a, &aggregates, coarsening.smooths(level.traits));
     Ok((aggregates, counts))
 }

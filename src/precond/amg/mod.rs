@@ -27,15 +27,15 @@ mod sparsify;
 mod tentative;
 mod transfer;
 
-use super::recipe::{Baseline, Built, Entry, Forecast, Recipe, scaled_copy};
+use super::recipe::{Built, Entry, Recipe, scaled_copy};
 use crate::error::Error;
 use crate::kernel::memory_check::MemoryEstimate;
 use crate::parameter::{Kind, Parameter, Settings, parameter};
+use crate::quantity::Quantities;
 use crate::system::scaled_matrix::ScaledMatrix;
 use crate::system::structure::Structure;
 use analysis::Analysis;
 use coarsening::{Aggregation, Prolongation};
-pub(crate) use counts::Counts;
 use hierarchy::{Hierarchy, Options};
 
 pub(super) const ENTRY: Entry =
@@ -50,23 +50,6 @@ pub(super) const PARAMETERS: &[Parameter] = &[
     // A dense solve of this size costs about as much as the fixed part of another level.
     parameter("coarsest", "160", Kind::Whole(2, 2000)),
 ];
-
-/// The work of the coarsest level, which is dense whatever the size of the matrix.
-const DENSE_LEVEL: f64 = 1e6;
-/// The work of the set-up and of a cycle. These four constants are rounded from timings of meshes,
-/// structures and circuits. Short rows give small aggregates and so large coarse levels, which is
-/// why part of the work is counted per row.
-const SET_UP_PER_ENTRY: f64 = 80.0;
-const SET_UP_PER_ROW: f64 = 450.0;
-const FINE_ITERATIONS: f64 = 2.0;
-const COARSE_PER_ROW: f64 = 12.0;
-
-/// If the coarse levels do not represent the near-null space, a cycle reduces the error no more
-/// than this many Jacobi steps do.
-const GAIN_WITHOUT_MODES: f64 = 3.0;
-/// The number of Jacobi steps that is assumed once another preconditioner has failed. It is so
-/// large that AMG is then chosen only as a last resort.
-const ASSUMED_JACOBI_STEPS: f64 = 1e6;
 
 pub(super) struct Amg {
     options: Options,
@@ -89,12 +72,6 @@ impl Amg {
             coarsest: count("coarsest"),
         };
         Self { options, analysis: None }
-    }
-
-    /// What the first aggregation has counted, from an analysis until the next build.
-    #[allow(dead_code)]
-    pub(super) fn counts(&self) -> Option<Counts> {
-        self.analysis.as_ref().map(|analysis| analysis.counts)
     }
 
     /// Builds the preconditioner. If `extra_modes` is positive, a first hierarchy finds that many
@@ -128,23 +105,12 @@ impl Amg {
 }
 
 impl Recipe for Amg {
-    fn forecast(&mut self, matrix: ScaledMatrix, baseline: Baseline) -> Option<Forecast> {
-        let &Structure { rows, entries, block, signs, .. } = matrix.structure;
-        let (rows, entries) = (rows as f64, entries as f64);
-        let set_up = DENSE_LEVEL + SET_UP_PER_ENTRY * entries + SET_UP_PER_ROW * rows;
-        let application = FINE_ITERATIONS * baseline.iteration + COARSE_PER_ROW * rows;
-        let (cycles, risk) = match (block, signs.diffusive) {
-            (1, true) => (20.0, 1.0),
-            (_, true) => (45.0, 1.0),
-            // A structure, whose rotations may be missed.
-            (2.., false) => (60.0, 1.5),
-            // An equation of fourth order.
-            _ if matrix.has_known_slow_modes() => (100.0, 1.0),
-            // A last resort, which must not stand in the way of the others.
-            _ => (baseline.jacobi_steps.unwrap_or(ASSUMED_JACOBI_STEPS) / GAIN_WITHOUT_MODES, 4.0),
-        };
-        let work = set_up + cycles * (baseline.iteration + application);
-        Some(Forecast { work, steps: cycles, application, risk })
+    fn counts(&mut self, _: ScaledMatrix) -> Option<Quantities> {
+        Some(self.analysis.as_ref().map(|analysis| analysis.counts).unwrap_or_default())
+    }
+
+    fn discard_values(&mut self) {
+        self.analysis = None;
     }
 
     /// Aggregates the finest level. The next build must be for the same values and numbering.

@@ -43,6 +43,7 @@ pub(super) fn factor(
     {
         return Ok(Built {
             factored: Some(Factored::InSingle),
+            can_grow: true,
             ..Built::new(inverse, application)
         });
     }

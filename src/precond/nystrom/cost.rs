@@ -45,16 +45,21 @@ impl Costs {
         self.width as f64 * (product + orthogonalisation)
     }
 
-    /// The work of a first sketch and the solve with it, over that of `steps` without. The trace is
-    /// that of `effective_rank` eigenvalues at CG's level. `None` if the sketch would not pay.
+    /// The work of a first sketch and the solve with it, over that of the `baseline`'s steps without.
+    /// The trace is that of `effective_rank` eigenvalues at CG's level. `None` if the sketch would
+    /// not pay.
     ///
     /// No more than r eigenvalues can exceed the trace over r, and on a decaying spectrum far fewer
-    /// do. So twice that rank should leave a third of the steps at most.
-    pub(super) fn share_with_sketch(self, steps: f64, effective_rank: f64) -> Option<f64> {
+    /// do. So twice that rank should leave a third of the steps at most. That bound is useless where
+    /// a few eigenvalues make up most of the trace. So the least sketch is also tried once CG has
+    /// cost as much, and its own levels then show whether to go on.
+    pub(super) fn share_with_sketch(self, baseline: Baseline, effective_rank: f64) -> Option<f64> {
         const GAIN: f64 = 3.0;
-        let rank = ((2.0 * effective_rank) as usize).max(LEAST_BLOCKS * self.width);
-        let set_up = || (0..rank).step_by(self.width).map(|rank| self.block(rank)).sum::<f64>();
-        let share = || (set_up() + steps / GAIN * self.step(rank)) / (steps * self.step(0));
+        let set_up = |rank| (0..rank).step_by(self.width).map(|rank| self.block(rank)).sum::<f64>();
+        let (least, steps) = (LEAST_BLOCKS * self.width, baseline.steps);
+        let is_overdue = baseline.steps_taken * self.step(0) >= set_up(least);
+        let rank = if is_overdue { least } else { least.max((2.0 * effective_rank) as usize) };
+        let share = || (set_up(rank) + steps / GAIN * self.step(rank)) / (steps * self.step(0));
         (rank <= self.most_rank).then(share).filter(|&share| share < 1.0)
     }
 

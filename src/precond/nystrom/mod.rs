@@ -9,7 +9,7 @@ mod panel;
 mod sketch;
 
 use super::products::Products;
-use super::recipe::{Baseline, Built, Entry, Forecast, Recipe, scaled_copy};
+use super::recipe::{Baseline, Built, Entry, Recipe, scaled_copy};
 use crate::error::Error;
 use crate::factor::packing_buffers;
 use crate::kernel::memory_check::MemoryEstimate;
@@ -101,7 +101,7 @@ impl Nystrom {
         Ok(sketch)
     }
 
-    /// Plans a first sketch, and returns the share of the `baseline` work that it should leave. What
+    /// Plans a first sketch, and returns the share of the `baseline` that it should leave. What
     /// has not been measured yet is taken at its most favourable.
     fn plan_start(&mut self, a: &Products, baseline: Baseline) -> Option<f64> {
         let (dim, product) = (a.dim(), self.density.unwrap_or(DENSE_PRODUCT));
@@ -113,10 +113,7 @@ impl Nystrom {
             return None;
         }
         self.plan = Some((costs, baseline));
-        costs.share_with_sketch(
-            baseline.steps,
-            dim as f64 * self.mean.unwrap_or(0.0) / baseline.level,
-        )
+        costs.share_with_sketch(baseline, dim as f64 * self.mean.unwrap_or(0.0) / baseline.level)
     }
 
     /// The same for more blocks of the sketch that is in use.
@@ -185,13 +182,11 @@ impl Recipe for Nystrom {
         Ok(built(self.sketch(a.height(), &product, costs)?, None))
     }
 
-    fn forecast_from_products(&mut self, a: &Products, baseline: Baseline) -> Option<Forecast> {
-        let share = match self.sketch {
-            None => self.plan_start(a, baseline)?,
-            Some(_) => self.plan_growth(a, baseline)?,
-        };
-        // The share covers the later solves too, so no steps are left to add for them.
-        Some(Forecast { work: share * baseline.work, steps: 0.0, application: 0.0, risk: 1.0 })
+    fn share_from_products(&mut self, a: &Products, baseline: Baseline) -> Option<f64> {
+        match self.sketch {
+            None => self.plan_start(a, baseline),
+            Some(_) => self.plan_growth(a, baseline),
+        }
     }
 
     /// The cheaper measurement comes first, because it may already rule a sketch out.

@@ -1,0 +1,95 @@
+//! What it should cost to go on with the present preconditioner, and to change to another.
+
+use super::facts::Facts;
+use super::history::{History, STEPS_OF_A_FAILURE};
+use super::trend::Trend;
+use crate::precond::Precond;
+use crate::precond::recipe::Baseline;
+use crate::quantity::Quantities;
+use crate::quantity::Quantity::*;
+
+/// The natural logarithm of the default reduction in the residual.
+const FULL_DISTANCE: f64 = 18.4;
+/// The search for hidden eigenvalues takes about as long as a further reduction by exp(this).
+const SEARCH_DISTANCE: f64 = 6.0;
+/// The share of a first solve's time that a later one takes, since it needs no search.
+const WITHOUT_SEARCH: f64 = FULL_DISTANCE / (FULL_DISTANCE + SEARCH_DISTANCE);
+/// The time of an iteration's two reductions, each an assumed 2 µs, for every doubling of the ranks.
+const MESSAGES: f64 = 4000.0;
+
+/// The predictions at one point of a solve.
+pub(super) struct Prices<'p> {
+    facts: &'p Facts,
+    history: &'p History,
+    /// What holds for the system, whatever its preconditioner.
+    system: Quantities,
+    /// The steps that the present run should still take.
+    pub remaining: f64,
+    /// Going on with the present preconditioner, in this solve and the later ones.
+    pub baseline: Baseline,
+}
+
+impl<'p> Prices<'p> {
+    pub(super) fn new(facts: &'p Facts, history: &'p History, trend: &Trend) -> Self {
+        let present = history.present.unwrap_or_default();
+        let system = facts.sizes.with(history.shape.iter().flat_map(Quantities::iter));
+        let own = system
+            .with(trend.shown.iter())
+            .with([(Application, history.application.unwrap_or(0.0))]);
+        let own = facts.laws().predict(present, own);
+        let (taken, predicted) = (trend.steps as f64, own.get(Remaining).unwrap_or(0.0));
+        let will_search = facts.request.estimates_error && history.earlier_steps == 0.0;
+        let share = trend.distance.max(0.0) / (trend.distance.max(0.0) + SEARCH_DISTANCE);
+        let remaining = predicted * if will_search || trend.is_search { 1.0 } else { share };
+        // The steps of the solves so far are taken as a sign of as many to come.
+        let later = history.later_solves * WITHOUT_SEARCH * (taken + predicted);
+        let steps = remaining + history.earlier_steps + later;
+        let step = own.get(StepTime).unwrap_or(1.0) + MESSAGES * (facts.ranks as f64).log2();
+        let baseline = Baseline {
+            time: steps * step,
+            steps,
+            steps_taken: taken + history.earlier_steps,
+            distance: trend.distance,
+            level: trend.level,
+        };
+        let system =
+            system.with([(JacobiSteps, history.jacobi_steps.unwrap_or(taken + predicted))]);
+        Self { facts, history, system, remaining, baseline }
+    }
+
+    /// The prices when going on is not possible, so that any other preconditioner is worth having.
+    pub(super) fn without_baseline(facts: &'p Facts, history: &'p History) -> Self {
+        let prices = Self::new(facts, history, &Trend::ahead(FULL_DISTANCE));
+        let failed = [(JacobiSteps, history.jacobi_steps.unwrap_or(STEPS_OF_A_FAILURE))];
+        let baseline = Baseline { time: f64::INFINITY, ..prices.baseline };
+        Self { system: prices.system.with(failed), baseline, ..prices }
+    }
+
+    /// The time of converting the matrix, or 0 if that is done.
+    pub(super) fn conversion(&self) -> f64 {
+        let predicted =
+            || self.facts.laws().predict(Precond::Auto, self.system).get(ConversionTime);
+        self.facts.may_convert.then(predicted).flatten().unwrap_or(0.0)
+    }
+
+    /// The time of setting up a candidate and of finishing all solves with it. `None` if it does
+    /// not apply, or has been tried.
+    pub(super) fn of(&self, precond: Precond) -> Option<f64> {
+        let (facts, history) = (self.facts, self.history);
+        let candidate = Some(&history.candidates.each[precond as usize]).filter(|it| !it.tried)?;
+        let known = facts.laws().predict(precond, self.system.with(candidate.counts?.iter()));
+        let analysis = if candidate.analysed { 0.0 } else { known.get(AnalysisTime)? };
+        // Even an exact solve on each rank's block leaves about the square root of Jacobi's steps,
+        // and more as the blocks multiply.
+        let between_blocks = match candidate.spans_ranks || facts.ranks == 1 {
+            true => 0.0,
+            false => 2.5 * known.get(JacobiSteps)?.sqrt() * (facts.ranks as f64).powf(0.25),
+        };
+        let solves = 1.0 + WITHOUT_SEARCH * history.later_solves;
+        let steps = solves * (known.get(WholeSteps)? + between_blocks);
+        let step = known.get(StepTime)? + MESSAGES * (facts.ranks as f64).log2();
+        // Going on needs the conversion too, so a factor is credited with sparing it.
+        let spared = if precond == Precond::Cholesky { self.conversion() } else { 0.0 };
+        Some(analysis + known.get(SetUpTime)? + steps * step - spared)
+    }
+}
