@@ -25,7 +25,7 @@ from pathlib import Path
 import numpy as np
 
 CANDIDATES = ("amg", "cholesky", "jacobi", "ic", "adaptive")
-# Other ways to iterate with Jacobi, to be compared with the method and the precision that `auto` takes.
+# Other ways to iterate with Jacobi, beside the method and the precision that `auto` takes.
 RIVALS = {
     "double": ["--precision", "double"],
     "mixed": ["--precision", "mixed"],
@@ -122,7 +122,8 @@ def run_rival(command: list[str], limit: float) -> float:
 
 def race_rivals(command: list[str], limit: float) -> dict[str, float]:
     """The time of each rival that finishes, as a share of that of Jacobi with no further flags."""
-    entrants, times = {"jacobi": []} | RIVALS, {}
+    entrants: dict[str, list[str]] = {"jacobi": [], **RIVALS}
+    times: dict[str, float] = {}
     for _ in range(2):
         for name, flags in entrants.items():
             time = run_rival([*command, "--precond", "jacobi", *flags], limit)

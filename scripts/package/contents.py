@@ -9,7 +9,7 @@ from pathlib import Path
 from tools import output_of
 
 SOURCES = ["LICENSE-*", "README.md", "Cargo.*", "src/*", "docs/*", "data/*", "examples/*"]
-SOURCES += [":(glob)benches/*.rs", "tests/*"]
+SOURCES += [":(glob)benches/*.rs", "benches/planner/*.txt", "tests/*"]
 LEFT_OUT = "tests/compatibility/"
 RECORDS = ["METADATA", "RECORD", "WHEEL", "licenses/LICENSE-MIT", "licenses/LICENSE-APACHE"]
 WHEEL_RECORDS = [f"*.dist-info/{name}" for name in [*RECORDS, "sboms/*.json"]]

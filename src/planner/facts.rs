@@ -60,6 +60,8 @@ pub(crate) struct Facts {
     pub sizes: Quantities,
     /// The work of one iteration without a preconditioner, on that rank.
     pub iteration: f64,
+    /// The least share by which the diagonal dominates a row, or 0 unless it dominates every row.
+    pub dominance: f64,
     /// The coefficients vary so much that a definite matrix can look singular under Jacobi.
     pub high_contrast: bool,
     /// Laws to use in place of the fitted ones, as a replay of the record does.
@@ -90,6 +92,7 @@ impl Facts {
             ranks: ranks.count(),
             sizes: sizes.with(tuned.map(|a| (Product, a.work.max(1.0)))).agreed(ranks),
             iteration: ranks.maxima([OVERHEAD[0] + OVERHEAD[1] * rows as f64 + 0.6 * work])[0],
+            dominance: structure.map_or(0.0, |known| known.parts.dominance.relative),
             high_contrast: structure.is_some() && system.contrast > HIGH_CONTRAST,
             other_laws: None,
         }

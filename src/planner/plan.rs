@@ -171,14 +171,20 @@ fn cheapest(facts: &Facts, history: &History, prices: &Prices, reason: Reason) -
     if !history.candidates.is_counted {
         return Some(Action::Count(prices.baseline));
     }
-    let priced = || Precond::ALL.iter().filter_map(|&precond| Some((precond, prices.of(precond)?)));
+    let priced = |rival: f64| {
+        let each = move |&precond: &Precond| Some((precond, prices.of(precond, rival)?));
+        Precond::ALL.iter().filter_map(each)
+    };
+    let best_rival = |of: Precond| {
+        let others = priced(f64::INFINITY).filter(|&(precond, _)| precond != of);
+        others.fold(prices.baseline.time, |best, (_, time)| best.min(time))
+    };
     let (precond, budget) = match facts.request.trial {
         Some(trial) => Some(trial).filter(|&(only, _)| trial::is_pending(only, history))?,
         None => {
-            let best = priced().min_by(|a, b| a.1.total_cmp(&b.1));
+            let best = priced(best_rival(Precond::Cholesky)).min_by(|a, b| a.1.total_cmp(&b.1));
             let (best, _) = best.filter(|&(_, time)| time < prices.baseline.time)?;
-            let rivals = priced().filter(|&(precond, _)| precond != best).map(|(_, time)| time);
-            (best, rivals.fold(prices.baseline.time, f64::min))
+            (best, best_rival(best))
         }
     };
     Some(match history.candidates.each[precond as usize].analysed {

@@ -37,7 +37,7 @@ impl<'p> Prices<'p> {
             .with(trend.shown.iter())
             .with([(Application, history.application.unwrap_or(0.0))]);
         let own = facts.laws().predict(present, own);
-        let (taken, predicted) = (trend.steps as f64, own.get(Remaining).unwrap_or(0.0));
+        let (taken, predicted) = (trend.steps as f64, remaining_steps(facts, present, &own));
         let will_search = facts.request.estimates_error && history.earlier_steps == 0.0;
         let share = trend.distance.max(0.0) / (trend.distance.max(0.0) + SEARCH_DISTANCE);
         let remaining = predicted * if will_search || trend.is_search { 1.0 } else { share };
@@ -72,9 +72,15 @@ impl<'p> Prices<'p> {
         self.facts.may_convert.then(predicted).flatten().unwrap_or(0.0)
     }
 
-    /// The time of setting up a candidate and of finishing all solves with it. `None` if it does
-    /// not apply, or has been tried.
-    pub(super) fn of(&self, precond: Precond) -> Option<f64> {
+    /// The time of setting up a candidate and of finishing all solves with it, given that of the best
+    /// `rival`. `None` if it does not apply, or has been tried.
+    ///
+    /// Before an ordering, the time of a factor is a poor guess. But a factor that then proves dear is
+    /// left for the rival, and only its ordering is lost. So its price is the mean over a range of
+    /// outcomes, none above the rival's.
+    pub(super) fn of(&self, precond: Precond, rival: f64) -> Option<f64> {
+        /// The guess may be wrong by these factors.
+        const OUTCOMES: [f64; 3] = [0.3, 1.0, 3.0];
         let (facts, history) = (self.facts, self.history);
         let candidate = Some(&history.candidates.each[precond as usize]).filter(|it| !it.tried)?;
         let known = facts.laws().predict(precond, self.system.with(candidate.counts?.iter()));
@@ -90,6 +96,23 @@ impl<'p> Prices<'p> {
         let step = known.get(StepTime)? + MESSAGES * (facts.ranks as f64).log2();
         // Going on needs the conversion too, so a factor is credited with sparing it.
         let spared = if precond == Precond::Cholesky { self.conversion() } else { 0.0 };
-        Some(analysis + known.get(SetUpTime)? + steps * step - spared)
+        let set_up = known.get(SetUpTime)?;
+        let is_guess = precond == Precond::Cholesky && analysis > 0.0;
+        let outcome = |factor: &f64| (factor * set_up + steps * step - spared).min(rival);
+        let mean = OUTCOMES.iter().map(outcome).sum::<f64>() / OUTCOMES.len() as f64;
+        Some(analysis + if is_guess { mean } else { set_up + steps * step - spared })
     }
+}
+
+/// The steps that the present run should still take. Two bounds limit the harm of a wrong law.
+fn remaining_steps(facts: &Facts, present: Precond, known: &Quantities) -> f64 {
+    // A run is taken to last as long again, unless its rate shows that it is about to end. So no run
+    // costs much more than its alternative before it is left.
+    let least = known.get(Steps).zip(known.get(StepsByRate));
+    let least = least.map_or(0.0, |(taken, by_rate)| taken.min(2.0 * by_rate));
+    // A diagonal that dominates by the share δ bounds the condition number by 2/δ, and Chebyshev's
+    // bound then limits Jacobi's steps.
+    let distance = known.get(Distance).unwrap_or(FULL_DISTANCE);
+    let margin = if present == Precond::Jacobi { facts.dominance } else { 0.0 };
+    known.get(Remaining).unwrap_or(0.0).max(least).min(distance / (2.0 * margin).sqrt())
 }

@@ -6,6 +6,7 @@ use super::products::Products;
 use super::recipe::{Baseline, Built, Recipe};
 use super::{Precond, PrecondSpec};
 use crate::error::Error;
+use crate::kernel::interrupt;
 use crate::kernel::memory_check::MemoryEstimate;
 use crate::operator::communicator::{Alone, Communicator};
 use crate::operator::kept_entries::Given;
@@ -125,6 +126,9 @@ impl Recipes {
         (precond, budget): (Precond, f64),
         ranks: &dyn Communicator,
     ) -> Result<(), Error> {
+        if ranks.any(interrupt::is_requested()) {
+            return known.fail(precond, Error::Interrupted);
+        }
         let recipe = &mut self.0[precond as usize];
         let is_complete = match source {
             Source::Entries(matrix) => recipe.analyse(matrix, budget),

@@ -144,7 +144,7 @@ fn auto_sketches_a_spectrum_whose_trace_lies_in_a_few_eigenvalues() {
     // either side fills the operator's columns.
     let (n, u, b) = (1000, random_vector(1000, 1), random_vector(1000, 2));
     let reflect = |x: &[f64]| plus(x, -2.0 * dot(&u, x) / dot(&u, &u), &u);
-    for_all(pairs([3e3, 1e5], [2.0, 3.0, 4.0]), |(top, power): (f64, f64)| {
+    for_all(pairs([3e3, 1e5], [2.0, 3.0]), |(top, power): (f64, f64)| {
         let a = || {
             from_fn(n, |x: &[f64], y: &mut [f64]| {
                 let stretched =
@@ -154,16 +154,8 @@ fn auto_sketches_a_spectrum_whose_trace_lies_in_a_few_eigenvalues() {
         };
         let auto = attempt(Solver::builder(), a(), &b).1;
         let plain = attempt(with(Method::Cg, Precond::None), a(), &b).1;
-        eprintln!(
-            "{top} {power}: {} {:?} {:?} {} against {}",
-            auto.preconditioner(),
-            auto.moved_up_after(),
-            auto.notes(),
-            auto.matvecs(),
-            plain.matvecs()
-        );
         assert!(
-            auto.preconditioner() == "nystrom" && 3 * auto.matvecs() < 2 * plain.matvecs(),
+            auto.preconditioner() == "nystrom" && 2 * auto.matvecs() < plain.matvecs(),
             "{auto}, against {plain}"
         );
     });

@@ -10,11 +10,11 @@ fn choice(a: &Sparse, b: &[f64]) -> (String, Option<usize>) {
 }
 
 #[test]
-fn a_smooth_right_hand_side_on_a_slender_structure_leaves_jacobi_at_once() {
+fn a_slender_structure_leaves_jacobi_at_once_whatever_the_right_hand_side() {
     let (a, _) = truss(&[400, 20], 10.0);
     let (_, smooth) = choice(&a, &vec![1.0; a.rows()]);
     let (_, rough) = choice(&a, &times(&a, &random_vector(a.rows(), 1)));
-    assert!(smooth.unwrap() <= 10 && rough.unwrap() > 20, "{smooth:?} {rough:?}");
+    assert!(smooth.unwrap() <= 10 && rough.unwrap() <= 10, "{smooth:?} {rough:?}");
 }
 
 #[test]
@@ -45,5 +45,16 @@ fn scattered_grounds_keep_a_wide_grid_with_jacobi() {
         choice(&(&a + &assemble(a.rows(), ties)), &vec![1.0; a.rows()])
     };
     assert_eq!(grounds(0.3, &mut random), ("jacobi".into(), None));
-    assert_eq!(grounds(1e-3, &mut random), ("amg".into(), Some(2)));
+    // Jacobi would need over a thousand steps.
+    let (precond, steps) = grounds(1e-3, &mut random);
+    assert!(precond == "amg" && steps.unwrap() < 100, "{precond} {steps:?}");
+}
+
+#[test]
+fn a_chain_that_hubs_hold_together_stays_with_jacobi() {
+    let (n, hubs, mut random) = (60_000, 40, fastrand::Rng::with_seed(1));
+    let ties = (0..2 * n).map(|k| (k / 2, n + random.usize(..hubs), 1.0 + 99.0 * random.f64()));
+    let a = laplacian(n + hubs, (1..n).map(|i| (i - 1, i, 1.0)).chain(ties));
+    let a = &a + &assemble(a.rows(), [(0, 0, 1.0)]);
+    assert_eq!(choice(&a, &random_vector(a.rows(), 2)), ("jacobi".into(), None));
 }

@@ -17,9 +17,9 @@ pub(super) const ENTRY: Entry = Entry { parameters: &[], recipe: |_| Box::<Chole
 const PEAK_SPEED: f64 = 100.0;
 /// The work of a solve for each entry of the factor, which it reads twice from memory.
 const SUBSTITUTION: f64 = 4.5;
-/// After a search for an ordering has exceeded its budget, the next waits for a budget this many
-/// times as large.
-const RETRY: f64 = 4.0;
+/// After a search for an ordering has exceeded its budget, the factor is taken to cost this many
+/// times as much. So the next search waits for a budget that is several times as large.
+const RETRY: f64 = 8.0;
 
 #[derive(Default)]
 struct Cholesky {
