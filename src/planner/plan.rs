@@ -7,7 +7,6 @@ use super::trend::Trend;
 use super::trial;
 use crate::precond::Precond;
 use crate::precond::recipe::Baseline;
-use crate::quantity::Quantity::StepsByRate;
 use crate::report::Status;
 
 /// Where a solve stands.
@@ -132,7 +131,7 @@ fn repays_conversion(facts: &Facts, history: &History, trend: &Trend) -> bool {
     const STEPS_OF_A_CONVERSION: f64 = 10.0;
     /// CG's early rate is about this many times its later one.
     const SLOWING: f64 = 1.4;
-    let remaining = trend.shown.get(StepsByRate).map_or(0.0, |steps| SLOWING * (steps - 1.0));
+    let remaining = trend.steps_by_rate.map_or(0.0, |steps| SLOWING * (steps - 1.0));
     let later = history.later_solves * (remaining + trend.steps as f64);
     converts(facts, history)
         && !trend.is_noise

@@ -34,7 +34,7 @@ impl<'p> Prices<'p> {
         let present = history.present.unwrap_or_default();
         let system = facts.sizes.with(history.shape.iter().flat_map(Quantities::iter));
         let own = system
-            .with(trend.shown.iter())
+            .with(trend.shown().iter())
             .with([(Application, history.application.unwrap_or(0.0))]);
         let own = facts.laws().predict(present, own);
         let (taken, predicted) = (trend.steps as f64, remaining_steps(facts, present, &own));

@@ -73,8 +73,15 @@ fn record() -> Vec<System> {
                 let (steps, distance) =
                     (shown.get(Steps).unwrap() as usize, shown.get(Distance).unwrap());
                 let (is_search, is_noise) = (*kind == "search", *kind == "noise");
-                let trend =
-                    Trend { steps, distance, shown, is_search, is_noise, ..Trend::default() };
+                let trend = Trend {
+                    steps,
+                    distance,
+                    steps_by_rate: shown.get(StepsByRate),
+                    ritz_fall: shown.get(RitzFall),
+                    is_search,
+                    is_noise,
+                    ..Trend::default()
+                };
                 system.trials.last_mut().unwrap().pauses.push((time.parse().unwrap(), trend));
             }
             _ => {}

@@ -6,7 +6,7 @@ use super::*;
 use crate::method::catalog::Method;
 use crate::precond::Precond;
 use crate::quantity::Quantities;
-use crate::quantity::Quantity::{SetUpTime, StepsByRate, WholeSteps};
+use crate::quantity::Quantity::{SetUpTime, WholeSteps};
 use crate::report::Status;
 
 /// Every step costs 1, and the recent rate predicts the rest of a run exactly.
@@ -49,8 +49,12 @@ fn priced([amg, cholesky]: [f64; 2], analysed: bool) -> History {
 
 /// A pause after 20 steps, from which that many are `remaining`.
 fn paused(remaining: f64) -> Stage {
-    let shown = Quantities::of([(StepsByRate, remaining)]);
-    Stage::Paused(Trend { steps: 20, distance: 1.0, shown, ..Trend::default() })
+    Stage::Paused(Trend {
+        steps: 20,
+        distance: 1.0,
+        steps_by_rate: Some(remaining),
+        ..Trend::default()
+    })
 }
 
 #[test]

@@ -11,8 +11,9 @@ pub(crate) struct Trend {
     pub steps: usize,
     /// The natural logarithm of the reduction in the residual that is still to be made.
     pub distance: f64,
-    /// What the laws are told of the run.
-    pub shown: Quantities,
+    /// See [`StepsByRate`] and [`RitzFall`].
+    pub steps_by_rate: Option<f64>,
+    pub ritz_fall: Option<f64>,
     /// See [`Baseline::level`](crate::precond::recipe::Baseline::level).
     pub level: f64,
     /// The run looks for hidden eigenvalues, and does not improve x.
@@ -24,10 +25,7 @@ pub(crate) struct Trend {
 impl Trend {
     /// A run that has not started, and is to reduce the residual by exp(`distance`).
     pub(crate) fn ahead(distance: f64) -> Self {
-        /// A residual that is just above its goal still takes a step or two.
-        const LEAST_DISTANCE: f64 = 0.5;
-        let shown = Quantities::of([(Distance, distance.max(LEAST_DISTANCE))]);
-        Self { distance, shown, ..Self::default() }
+        Self { distance, ..Self::default() }
     }
 
     /// A run that has taken these `steps`, and whose residual has lately fallen by exp(`rate`) in each.
@@ -35,9 +33,21 @@ impl Trend {
         /// A plateau may end at any time, so the residual is taken to fall by at least the
         /// exponential of this whenever the steps double.
         const LEAST_FALL: f64 = 0.5;
-        let (trend, taken) = (Self::ahead(distance), steps.max(1) as f64);
-        let left = 1.0 + distance.max(0.0) / rate.max(LEAST_FALL / taken);
-        Self { steps, shown: trend.shown.with([(Steps, taken), (StepsByRate, left)]), ..trend }
+        let left = 1.0 + distance.max(0.0) / rate.max(LEAST_FALL / steps.max(1) as f64);
+        Self { steps, steps_by_rate: Some(left), ..Self::ahead(distance) }
+    }
+
+    /// What the laws are told of the run.
+    pub(super) fn shown(&self) -> Quantities {
+        /// A residual that is just above its goal still takes a step or two.
+        const LEAST_DISTANCE: f64 = 0.5;
+        let values = [
+            (Distance, Some(self.distance.max(LEAST_DISTANCE))),
+            (Steps, (self.steps > 0).then_some(self.steps as f64)),
+            (StepsByRate, self.steps_by_rate),
+            (RitzFall, self.ritz_fall),
+        ];
+        Quantities::of(values.into_iter().filter_map(|(name, value)| Some((name, value?))))
     }
 
     /// The trend of a run that pauses on its way to this `goal`.
@@ -58,12 +68,11 @@ impl Trend {
         // On a spectrum without gaps, the median Ritz value is half the greatest.
         let level = || Some((lanczos.quartile(2)? / 2.0).min(GAP * lanczos.quartile(1)?));
         let level = (!has_entries && self.steps >= LEAST_STEPS).then(level).flatten();
-        let fall = lanczos.extremes(0.1).map(|extremes| {
+        let ritz_fall = lanczos.extremes(0.1).map(|extremes| {
             let [second, earlier] =
                 [self.steps, 5 * self.steps / 7].map(|steps| lanczos.second_least(steps, extremes));
-            (RitzFall, (earlier / second).clamp(1.0, GREATEST_FALL))
+            (earlier / second).clamp(1.0, GREATEST_FALL)
         });
-        let shown = self.shown.with(fall);
-        Self { shown, level: level.unwrap_or(0.0), ..self }
+        Self { ritz_fall, level: level.unwrap_or(0.0), ..self }
     }
 }

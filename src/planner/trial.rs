@@ -43,7 +43,7 @@ pub(crate) fn log(
     let name =
         String::from_iter(format!("{action:?}").chars().take_while(char::is_ascii_alphabetic));
     let counts = history.candidates.each[precond as usize].counts;
-    let parts = [history.shape, counts, trend.map(|trend| trend.shown)];
+    let parts = [history.shape, counts, trend.map(Trend::shown)];
     let known = parts.iter().flatten().fold(facts.sizes, |known, part| known.with(part.iter()));
     let known = known.with(history.application.map(|work| (Application, work)));
     let values =

@@ -56,9 +56,9 @@ pub(crate) fn by_nodes<const B: usize>(
         let (mut place_of, mut end) = (vec![0_u32; width], 0);
         for node in nodes {
             let start = end;
-            for r in 0..B {
+            for (r, row) in (node * B..(node + 1) * B).enumerate() {
                 a.visit(
-                    node * B + r,
+                    row,
                     #[inline(always)]
                     |j, value| {
                         let (other, place) = ((j / B) as u32, &mut place_of[j / B]);

@@ -135,7 +135,7 @@ fn threads_that_share_a_dissection_and_the_solves_change_no_bit() {
 fn a_light_factor_finds_a_negative_pivot_and_replaces_a_vanishing_one() {
     let (n, options) = (500, || with(Method::Cholesky, Precond::Auto));
     let tree = laplacian(n, (1..n).map(|i| (i, i / 3, 1.0)));
-    let (_, report) = attempt(options(), &shuffled(&shifted(&tree, -1e-3)), &vec![1.0; n]);
+    let (_, report) = attempt(options(), shuffled(&shifted(&tree, -1e-3)), &vec![1.0; n]);
     assert_eq!((report.status(), report.iterations()), (Status::NotPositiveDefinite, 0));
     // The scaling hides the null vector from the survey.
     let scales = Vec::from_iter((0..n).map(|i| [1.0, -2.0, 4.0][i % 3]));

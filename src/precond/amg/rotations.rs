@@ -128,7 +128,10 @@ fn coordinates<const B: usize>(
         x = relaxed(x, STEPS, &mut product, &mut precondition, ranks)?;
         product(&x, &mut image);
         let in_m = wide_dot(&x, &image);
-        on_each_axis::<B>(&x, &mut image, |axis| cycle.matrix().apply(&axis.to_vec(), axis));
+        on_each_axis::<B>(&x, &mut image, |axis| {
+            let given = axis.to_vec();
+            cycle.matrix().apply(&given, axis);
+        });
         let [in_m, in_l] = ranks.sums([in_m, wide_dot(&x, &image)]);
         let is_dilation = in_m.abs() < MAX_ENERGY * in_l && in_l.is_finite();
         if !is_dilation {
