@@ -53,6 +53,18 @@ impl History {
         self.candidates.is_counted = false;
     }
 
+    /// Whether a candidate applies, and has neither been built nor been given up.
+    pub(super) fn is_pending(&self, precond: Precond) -> bool {
+        let candidate = &self.candidates.each[precond as usize];
+        let is_open = !candidate.tried && candidate.exceeded.is_none();
+        is_open && candidate.counts.is_some() && self.present != Some(precond)
+    }
+
+    /// Whether no step has been taken yet.
+    pub(super) fn is_untouched(&self) -> bool {
+        self.reason.is_none() && self.earlier_steps + self.recent_steps == 0.0
+    }
+
     /// Whether this is the solver's first solve, and no other right-hand side is waiting.
     pub(crate) fn expects_one_solve(&self) -> bool {
         self.earlier_steps == 0.0 && self.later_solves == 0.0

@@ -4,9 +4,9 @@ use super::facts::Facts;
 use super::history::{History, Reason};
 use super::price::Prices;
 use super::trend::Trend;
-use super::trial;
 use crate::precond::Precond;
 use crate::precond::recipe::Baseline;
+use crate::precond::recipes::Candidate;
 use crate::report::Status;
 
 /// Where a solve stands.
@@ -98,8 +98,9 @@ fn refactor(history: &History) -> Option<Action> {
     const STEPS: f64 = 60.0;
     /// The steps of a solve with a factor in single precision.
     const EACH: f64 = 3.0;
-    let is_in_single = history.present == Some(Precond::Cholesky)
-        && !history.candidates.each[Precond::Cholesky as usize].tried;
+    // An interrupt withdraws the counts, so that the attempt is not repeated.
+    let Candidate { tried, counts, .. } = history.candidates.each[Precond::Cholesky as usize];
+    let is_in_single = history.present == Some(Precond::Cholesky) && !tried && counts.is_some();
     let is_due = history.earlier_steps + EACH * history.later_solves >= STEPS;
     history
         .reason
@@ -111,12 +112,14 @@ fn refactor(history: &History) -> Option<Action> {
 fn review(facts: &Facts, history: &History, trend: &Trend) -> Option<Action> {
     /// A search for hidden eigenvalues shows no useful rate in fewer steps.
     const LEAST_SEARCH_STEPS: usize = 8;
+    /// If the diagonal dominates by this share, Jacobi needs at most about 40 steps.
+    const WIDE_MARGIN: f64 = 0.1;
     // A search is usually shorter than the solve, so only a longer one says anything new.
     let is_long = trend.steps >= LEAST_SEARCH_STEPS && trend.steps as f64 > history.recent_steps;
     let is_informative = match trend.steps {
         _ if trend.is_search => is_long && facts.request.chooses_method(),
         // Before the very first step, the structure alone may show that Jacobi will be slow.
-        0 => history.reason.is_none() && history.earlier_steps + history.recent_steps == 0.0,
+        0 => history.is_untouched() && facts.dominance < WIDE_MARGIN,
         _ => true,
     };
     let may_move_up = may_move_up(facts, history) && (facts.has_entries || trend.level > 0.0);
@@ -179,7 +182,7 @@ fn cheapest(facts: &Facts, history: &History, prices: &Prices, reason: Reason) -
         others.fold(prices.baseline.time, |best, (_, time)| best.min(time))
     };
     let (precond, budget) = match facts.request.trial {
-        Some(trial) => Some(trial).filter(|&(only, _)| trial::is_pending(only, history))?,
+        Some(trial) => Some(trial).filter(|&(only, _)| history.is_pending(only))?,
         None => {
             let best = priced(best_rival(Precond::Cholesky)).min_by(|a, b| a.1.total_cmp(&b.1));
             let (best, _) = best.filter(|&(_, time)| time < prices.baseline.time)?;

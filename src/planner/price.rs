@@ -66,7 +66,7 @@ impl<'p> Prices<'p> {
     }
 
     /// The time of converting the matrix, or 0 if that is done.
-    pub(super) fn conversion(&self) -> f64 {
+    fn conversion(&self) -> f64 {
         let predicted =
             || self.facts.laws().predict(Precond::Auto, self.system).get(ConversionTime);
         self.facts.may_convert.then(predicted).flatten().unwrap_or(0.0)
@@ -95,7 +95,7 @@ impl<'p> Prices<'p> {
         let steps = solves * (known.get(WholeSteps)? + between_blocks);
         let step = known.get(StepTime)? + MESSAGES * (facts.ranks as f64).log2();
         // Going on needs the conversion too, so a factor is credited with sparing it.
-        let spared = if precond == Precond::Cholesky { self.conversion() } else { 0.0 };
+        let spared = if precond == Precond::Cholesky { self.conversion().min(rival) } else { 0.0 };
         let set_up = known.get(SetUpTime)?;
         let is_guess = precond == Precond::Cholesky && analysis > 0.0;
         let outcome = |factor: &f64| (factor * set_up + steps * step - spared).min(rival);

@@ -11,8 +11,7 @@ use super::history::History;
 use super::plan::Action;
 use super::trend::Trend;
 use crate::precond::Precond;
-use crate::precond::recipes::Candidate;
-use crate::quantity::Quantity::{Application, SetUpTime};
+use crate::quantity::Quantity::Application;
 
 const VARIABLE: &str = "SPGRAD_TRIAL";
 
@@ -20,14 +19,6 @@ const VARIABLE: &str = "SPGRAD_TRIAL";
 pub(crate) fn requested(max_time: Option<Duration>) -> Option<(Precond, f64)> {
     let precond = std::env::var(VARIABLE).ok()?.parse().ok()?;
     Some((precond, max_time.map_or(f64::INFINITY, |limit| limit.as_nanos() as f64)))
-}
-
-/// Whether the trial's preconditioner applies, and has neither been built nor given up.
-pub(super) fn is_pending(precond: Precond, history: &History) -> bool {
-    let Candidate { counts, tried, .. } = history.candidates.each[precond as usize];
-    !tried
-        && history.present != Some(precond)
-        && counts.is_some_and(|it| it.get(SetUpTime).is_none())
 }
 
 /// In a trial, writes a line to the standard error with an action, the time that it took, and what

@@ -17,6 +17,10 @@ use crate::system::near_null_space::NearNullSpace;
 use crate::system::scaled::ScaledSystem;
 use crate::system::scaled_matrix::ScaledMatrix;
 
+/// A set-up whose analysis has given up is taken to cost this many times the budget. So the next
+/// analysis waits for a budget that is several times as large.
+const RETRY: f64 = 8.0;
+
 /// What a preconditioner is built from.
 #[derive(Clone, Copy)]
 pub(crate) enum Source<'a> {
@@ -52,6 +56,8 @@ pub(crate) struct Candidate {
     /// All ranks build it together, so it needs no extra steps for the entries between them.
     pub spans_ranks: bool,
     pub analysed: bool,
+    /// The budget at which its last analysis gave up, on any rank.
+    pub exceeded: Option<f64>,
     /// It was built for the automatic choice, or could not be.
     pub tried: bool,
     /// It would not fit in memory.
@@ -111,8 +117,9 @@ impl Recipes {
                 Source::Entries(matrix) => recipe.counts(matrix),
                 Source::Products(a) => recipe.share_from_products(a, baseline).map(as_times),
             };
-            candidate.counts =
-                ranks.all(own.is_some()).then(|| own.unwrap_or_default().agreed(ranks));
+            let at_least = candidate.exceeded.map(|budget| (SetUpTime, RETRY * budget));
+            let agreed = || own.unwrap_or_default().agreed(ranks).with(at_least);
+            candidate.counts = ranks.all(own.is_some()).then(agreed);
             candidate.spans_ranks = recipe.spans_ranks();
         }
         known.is_counted = true;
@@ -136,7 +143,13 @@ impl Recipes {
         };
         known.is_counted = false;
         match ranks.agree(is_complete) {
-            Ok(is_complete) => known.each[precond as usize].analysed = ranks.all(is_complete),
+            Ok(is_complete) => {
+                let candidate = &mut known.each[precond as usize];
+                candidate.analysed = ranks.all(is_complete);
+                // An operator's analysis goes in stages, and has no budget to exceed.
+                let gave_up = !candidate.analysed && matches!(source, Source::Entries(_));
+                candidate.exceeded = gave_up.then_some(budget);
+            }
             Err(error) => known.fail(precond, error)?,
         }
         Ok(())

@@ -32,6 +32,7 @@ pub(super) fn of_operator(
     let build = |source: Source| recipes.build_named(choice, source, ranks, timings);
     let built = with_source(system, given, &options.near_null_space, build).0?;
     history.application = built.work();
+    history.candidates.each[precond as usize].tried = !built.can_grow;
     Ok(built)
 }
 

@@ -17,15 +17,10 @@ pub(super) const ENTRY: Entry = Entry { parameters: &[], recipe: |_| Box::<Chole
 const PEAK_SPEED: f64 = 100.0;
 /// The work of a solve for each entry of the factor, which it reads twice from memory.
 const SUBSTITUTION: f64 = 4.5;
-/// After a search for an ordering has exceeded its budget, the factor is taken to cost this many
-/// times as much. So the next search waits for a budget that is several times as large.
-const RETRY: f64 = 8.0;
 
 #[derive(Default)]
 struct Cholesky {
     analysis: Analysis,
-    /// The last budget that the search for an ordering has exceeded.
-    exceeded: Option<f64>,
     allows_single: bool,
 }
 
@@ -35,7 +30,7 @@ impl Recipe for Cholesky {
         let Some(Counts { entries, flops, update_entries, tries_single, .. }) =
             self.analysis.counts()
         else {
-            return Some(Quantities::of(self.exceeded.map(|budget| (SetUpTime, RETRY * budget))));
+            return Some(Quantities::default());
         };
         Some(Quantities::of([
             (AnalysisTime, 0.0),
@@ -46,9 +41,7 @@ impl Recipe for Cholesky {
     }
 
     fn analyse(&mut self, matrix: ScaledMatrix, budget: f64) -> Result<bool, Error> {
-        let is_complete = self.analysis.complete(input(matrix), PEAK_SPEED * budget)?;
-        self.exceeded = (!is_complete).then_some(budget);
-        Ok(is_complete)
+        self.analysis.complete(input(matrix), PEAK_SPEED * budget)
     }
 
     fn allow_single_precision(&mut self, is_allowed: bool) {
