@@ -79,9 +79,8 @@ impl Group {
         self.network().deal(|rank| if self.rank == 0 { list(rank) } else { &[] }).swap_remove(0)
     }
 
-    /// The values must be few.
     fn reduce(&self, values: &mut [f64], operation: SystemOperation) {
-        if self.size > 1 {
+        for values in values.chunks_mut(MAX_REDUCED).filter(|_| self.size > 1) {
             let own = &mut [0.0; MAX_REDUCED][..values.len()];
             own.copy_from_slice(values);
             self.communicator.all_reduce_into(&*own, values, operation);
