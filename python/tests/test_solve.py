@@ -141,11 +141,11 @@ def test_only_true_from_a_callback_stops_the_solve() -> None:
 @pytest.mark.parametrize("precond", ["jacobi", "amg", "cholesky"])
 def test_a_solver_outlives_its_matrix(precond: str) -> None:
     a = A.copy()
-    solver = spgrad.Solver(a, precond=precond)
-    before = solver.solve(B).x
+    solver, twin = spgrad.Solver(a, precond=precond), spgrad.Solver(A, precond=precond)
+    assert_array_equal(solver.solve(B).x, twin.solve(B).x)
     a.data[:], a.indices[:], a.indptr[:] = np.nan, 2**30, -1
     del a
-    assert_array_equal(solver.solve(B).x, before)
+    assert_array_equal(solver.solve(B).x, twin.solve(B).x)
 
 
 def test_a_callback_that_wrecks_the_inputs_does_not_reach_the_solve() -> None:
